@@ -1,6 +1,7 @@
 package dagcbor
 
 import (
+	"bytes"
 	"fmt"
 	"math"
 )
@@ -109,6 +110,12 @@ func (r *Reader) TextBytes() []byte { return r.expect(Text).content(r.data) }
 
 // Bytes reads a byte string.
 func (r *Reader) Bytes() []byte { return r.expect(Bytes).content(r.data) }
+
+// Link reads a link and returns its binary CID.
+func (r *Reader) Link() []byte {
+	r.expect(Link)
+	return bytes.TrimPrefix(r.Bytes(), []byte{0})
+}
 
 // Bool reads a boolean.
 func (r *Reader) Bool() bool { return r.expect(Bool).first == firstTrue }
