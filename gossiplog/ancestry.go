@@ -1,0 +1,218 @@
+package gossiplog
+
+import (
+	"cmp"
+	"container/list"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+// Ancestry is answered without walking the graph. Entries are numbered as they arrive, and dealt into chains, in
+// which each descends from the one before. An entry's ancestors are then a prefix of every chain, so they can be
+// written as one number for each: a size that follows the graph's width, and not its length. The numbers differ
+// from node to node; the answers do not.
+
+// A position is an entry's number, from 1, and its chain.
+type position struct {
+	seq, chain uint64
+}
+
+// ancestors is a set of entries: all up to the number floor, and each chain in reach up to the position given.
+type ancestors struct {
+	floor uint64
+	reach []position // by chain, and all above the floor
+}
+
+// A place is all that is stored about an entry's standing in the graph.
+type place struct {
+	position
+	ancestors
+}
+
+func (a *ancestors) include(at position) bool { return at.seq <= a.prefix(at.chain) }
+
+// prefix returns a number up to which the set holds all of a chain, and beyond which it holds none.
+func (a *ancestors) prefix(chain uint64) uint64 {
+	i, found := slices.BinarySearchFunc(a.reach, chain, func(p position, chain uint64) int { return cmp.Compare(p.chain, chain) })
+	if found {
+		return a.reach[i].seq
+	}
+	return a.floor
+}
+
+// add joins an entry and its ancestors to the set, which then needs tidying.
+func (a *ancestors) add(parent place) {
+	a.floor = max(a.floor, parent.floor)
+	a.reach = append(append(a.reach, parent.reach...), parent.position)
+}
+
+func (a *ancestors) tidy() {
+	a.reach = slices.DeleteFunc(a.reach, func(p position) bool { return p.seq <= a.floor })
+	slices.SortFunc(a.reach, func(p, q position) int { return cmp.Or(cmp.Compare(p.chain, q.chain), cmp.Compare(q.seq, p.seq)) })
+	a.reach = slices.CompactFunc(a.reach, func(p, q position) bool { return p.chain == q.chain })
+}
+
+// A tip is the last entry of a chain.
+type tip struct {
+	position
+	id      ID
+	element *list.Element
+}
+
+// A frontier is the growing edge of a log. Only the writer uses it.
+type frontier struct {
+	summary
+	nextClock uint64
+	tips      []*tip    // by chain
+	recent    list.List // of *tip, the newest first
+	heads     map[ID]struct{}
+}
+
+// loadFrontier reads one record for each chain. Heads need none of their own: they are the tips that no other tip
+// descends from.
+func loadFrontier(tx txn) (f *frontier, err error) {
+	f = &frontier{nextClock: 1, heads: make(map[ID]struct{})}
+	if f.summary, err = tx.summary(); err != nil {
+		return nil, err
+	}
+	if f.tips, err = loadTips(tx); err != nil {
+		return nil, err
+	}
+	var covered ancestors
+	for _, t := range slices.SortedFunc(slices.Values(f.tips), func(a, b *tip) int { return cmp.Compare(b.seq, a.seq) }) {
+		t.element = f.recent.PushBack(t)
+		if covered.include(t.position) {
+			continue
+		}
+		p, err := tx.place(t.id)
+		if errors.Is(err, ErrNotFound) {
+			return nil, corrupt("the head %s is missing", t.id)
+		} else if err != nil {
+			return nil, err
+		}
+		if covered.floor = max(covered.floor, p.floor); len(p.reach) > 0 {
+			covered.reach = append(covered.reach, p.reach...)
+			covered.tidy()
+		}
+		f.heads[t.id] = struct{}{}
+		f.nextClock = max(f.nextClock, t.id.Clock()+1)
+	}
+	return f, nil
+}
+
+func loadTips(tx txn) (tips []*tip, err error) {
+	it := tx.NewIterator(badger.IteratorOptions{Prefix: []byte{chainPrefix}})
+	defer it.Close()
+	for it.Rewind(); it.Valid(); it.Next() {
+		record, err := it.Item().ValueCopy(nil)
+		if err != nil {
+			return nil, err
+		}
+		r := recordReader{rest: record}
+		t := &tip{id: r.id(), position: r.position()}
+		if r.damaged || t.chain != uint64(len(tips)) {
+			return nil, corrupt("chain %d cannot be read", len(tips))
+		}
+		tips = append(tips, t)
+	}
+	return tips, nil
+}
+
+// locate finds the place that an entry would take if it came next.
+func (f *frontier) locate(tx txn, e *Entry) (place, error) {
+	const tidyEvery = 64 // parents; bounds the memory that a very wide merge takes
+	next := place{position: position{seq: f.entries + 1, chain: uint64(len(f.tips))}}
+	var missing []ID
+	for i, id := range e.Parents {
+		parent, err := tx.place(id)
+		if errors.Is(err, ErrNotFound) {
+			missing = append(missing, id)
+			continue
+		} else if err != nil {
+			return place{}, err
+		} else if parent.chain >= uint64(len(f.tips)) {
+			return place{}, corrupt("entry %s is on an unknown chain", id)
+		}
+		if next.add(parent); i%tidyEvery == tidyEvery-1 && len(next.reach) > 2*len(f.tips) {
+			next.tidy()
+		}
+		if f.tips[parent.chain].id == id {
+			next.chain = min(next.chain, parent.chain)
+		}
+	}
+	if missing != nil {
+		return place{}, &MissingParentsError{Entry: e.ID, Parents: missing}
+	}
+	next.tidy()
+	f.raiseFloor(&next.ancestors)
+	if next.chain == uint64(len(f.tips)) {
+		next.chain = f.chainFor(&next.ancestors)
+	}
+	return next, nil
+}
+
+// raiseFloor moves the floor up to the first gap in any chain, so that chains that have merged cost nothing.
+func (f *frontier) raiseFloor(a *ancestors) {
+	floor := f.entries
+	for e := f.recent.Front(); e != nil && floor > a.floor; e = e.Next() {
+		t := e.Value.(*tip)
+		if t.seq <= a.floor {
+			break
+		}
+		if held := a.prefix(t.chain); held < t.seq {
+			floor = min(floor, held)
+		}
+	}
+	a.floor = floor
+	a.tidy()
+}
+
+// chainFor returns a chain whose tip is among the ancestors, or else a new one.
+func (f *frontier) chainFor(a *ancestors) uint64 {
+	for _, at := range a.reach {
+		if at.chain < uint64(len(f.tips)) && f.tips[at.chain].seq == at.seq {
+			return at.chain
+		}
+	}
+	if oldest := f.recent.Back(); oldest != nil && a.include(oldest.Value.(*tip).position) {
+		return oldest.Value.(*tip).chain
+	}
+	return uint64(len(f.tips))
+}
+
+// advance takes in the entry that was last located.
+func (f *frontier) advance(e *Entry, at position) {
+	if at.chain == uint64(len(f.tips)) {
+		t := new(tip)
+		t.element = f.recent.PushFront(t)
+		f.tips = append(f.tips, t)
+	}
+	t := f.tips[at.chain]
+	t.position, t.id = at, e.ID
+	f.recent.MoveToFront(t.element)
+	for _, parent := range e.Parents {
+		delete(f.heads, parent)
+	}
+	f.heads[e.ID] = struct{}{}
+	f.entries, f.nextClock = at.seq, max(f.nextClock, e.Clock+1)
+}
+
+// saveTips writes the tips that came after the given number of entries.
+func (f *frontier) saveTips(tx txn, after uint64) error {
+	for e := f.recent.Front(); e != nil && e.Value.(*tip).seq > after; e = e.Next() {
+		t := e.Value.(*tip)
+		if err := tx.Set(chainKey(t.chain), t.appendTo(slices.Clone(t.id[:]))); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *frontier) sortedHeads() []ID {
+	heads := slices.AppendSeq(make([]ID, 0, len(f.heads)), maps.Keys(f.heads))
+	slices.SortFunc(heads, ID.Compare)
+	return heads
+}

@@ -1,0 +1,281 @@
+package gossiplog
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+// Iterators read a page at a time, and hold nothing open while their caller works.
+const (
+	maxPageItems = 256
+	maxPageBytes = 1 << 20
+)
+
+// Get returns a stored entry, or an error that matches [ErrNotFound].
+func (l *Log) Get(id ID) (entry *Entry, err error) {
+	err = l.read(func(tx txn) (err error) {
+		entry, err = tx.entry(id)
+		return err
+	})
+	return entry, err
+}
+
+// Has reports whether an entry is stored.
+func (l *Log) Has(id ID) (found bool, err error) {
+	err = l.read(func(tx txn) (err error) {
+		found, err = tx.has(entryKey(id))
+		return err
+	})
+	return found, err
+}
+
+// IsAncestor reports whether the second entry is the first, or one that the first descends from. It takes two
+// reads, however far apart they are. If the first is not stored, the error matches [ErrNotFound].
+func (l *Log) IsAncestor(id, ancestor ID) (is bool, err error) {
+	err = l.View(func(view *View) error {
+		p, ok := view.place(id)
+		if !ok {
+			return fmt.Errorf("entry %s: %w", id, ErrNotFound)
+		}
+		other, ok := view.place(ancestor)
+		is = ok && (id == ancestor || p.include(other.position))
+		return nil
+	})
+	return is, err
+}
+
+// View calls f with the whole log as it is now. It returns f's error, unless storage failed meanwhile.
+func (l *Log) View(f func(*View) error) error {
+	return l.read(func(tx txn) error {
+		var failure error
+		err := f(&View{tx: tx, err: &failure})
+		return cmp.Or(failure, err)
+	})
+}
+
+// A Range selects entries by ID. Any bound may be nil, so the zero Range is the whole log.
+type Range struct {
+	GT, GTE, LT, LTE *ID
+	Reverse          bool
+}
+
+// A keyRange is the keys from low up to, but without, high.
+type keyRange struct {
+	low, high []byte
+	reverse   bool
+}
+
+func (r Range) keys() keyRange {
+	low, high := [][]byte{{entryPrefix}}, [][]byte{{entryPrefix + 1}}
+	if r.GT != nil {
+		low = append(low, keyAfter(entryKey(*r.GT)))
+	}
+	if r.GTE != nil {
+		low = append(low, entryKey(*r.GTE))
+	}
+	if r.LT != nil {
+		high = append(high, entryKey(*r.LT))
+	}
+	if r.LTE != nil {
+		high = append(high, keyAfter(entryKey(*r.LTE)))
+	}
+	return keyRange{slices.MaxFunc(low, bytes.Compare), slices.MinFunc(high, bytes.Compare), r.Reverse}
+}
+
+func keyAfter(key []byte) []byte { return append(key, 0) }
+
+// Entries reads a range in ID order, which puts parents first. An error ends it. Entries that arrive meanwhile may
+// be passed over, so to follow a growing log use [Log.Subscribe].
+func (l *Log) Entries(r Range) iter.Seq2[*Entry, error] {
+	return scan(l, r.keys(), func(item *badger.Item) (*Entry, error) {
+		id, err := IDFromBytes(item.Key()[1:])
+		if err != nil {
+			return nil, corrupt("%v", err)
+		}
+		record, err := item.ValueCopy(nil)
+		if err != nil {
+			return nil, err
+		}
+		return entryIn(id, record)
+	})
+}
+
+// Count returns the number of entries in a range. Unless that is the whole log, it reads their keys.
+func (l *Log) Count(r Range) (count uint64, err error) {
+	if cmp.Or(r.GT, r.GTE, r.LT, r.LTE) == nil {
+		return l.latest.Load().Entries, nil
+	}
+	for _, err := range scan(l, r.keys(), func(*badger.Item) (struct{}, error) { return struct{}{}, nil }) {
+		if err != nil {
+			return 0, err
+		}
+		count++
+	}
+	return count, nil
+}
+
+// MarkKeys lists in order the marked keys that have a prefix and sort above after. An error ends the list.
+func (l *Log) MarkKeys(prefix, after string) iter.Seq2[string, error] {
+	keys := keyRange{low: firstMarkKey(prefix), high: firstMarkKey(prefix)}
+	if after != "" && after >= prefix {
+		keys.low = keyAfter(firstMarkKey(after))
+	}
+	for keys.high[len(keys.high)-1] == 0xff {
+		keys.high = keys.high[:len(keys.high)-1]
+	}
+	keys.high[len(keys.high)-1]++
+	return scan(l, keys, func(item *badger.Item) (string, error) { return string(item.Key()[1:]), nil })
+}
+
+func scan[T any](l *Log, all keyRange, decode func(*badger.Item) (T, error)) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for left, more := all, true; more; {
+			var page []T
+			err := l.read(func(tx txn) (err error) {
+				more, err = left.takePage(tx, func(item *badger.Item) error {
+					value, err := decode(item)
+					if err == nil {
+						page = append(page, value)
+					}
+					return err
+				})
+				return err
+			})
+			for _, value := range page {
+				if !yield(value, nil) {
+					return
+				}
+			}
+			if err != nil {
+				yield(*new(T), err)
+				return
+			}
+		}
+	}
+}
+
+// takePage visits the first keys of the range, and removes them from it.
+func (r *keyRange) takePage(tx txn, visit func(*badger.Item) error) (more bool, err error) {
+	it := tx.NewIterator(badger.IteratorOptions{Reverse: r.reverse})
+	defer it.Close()
+	if !r.reverse {
+		it.Seek(r.low)
+	} else if it.Seek(r.high); it.Valid() && bytes.Equal(it.Item().Key(), r.high) {
+		it.Next()
+	}
+	for items, size := 0, int64(0); it.Valid(); it.Next() {
+		item := it.Item()
+		if bytes.Compare(item.Key(), r.low) < 0 || bytes.Compare(item.Key(), r.high) >= 0 {
+			break
+		}
+		if err := visit(item); err != nil {
+			return false, err
+		}
+		if items, size = items+1, size+item.ValueSize(); items == maxPageItems || size >= maxPageBytes {
+			if r.reverse {
+				r.high = item.KeyCopy(nil)
+			} else {
+				r.low = keyAfter(item.KeyCopy(nil))
+			}
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+// A Cursor counts the entries of one store in the order that it got them. It stays valid across restarts, and
+// means nothing on another node. An ID cannot do this job, since an entry with an old clock can arrive late.
+type Cursor uint64
+
+// A Delivery is an entry, with the cursor from which to go on after it.
+type Delivery struct {
+	*Entry
+	Cursor Cursor
+}
+
+// Subscribe delivers every entry stored after a cursor, exactly once and parents first, and then waits for more.
+// It reads from the store, so a slow reader loses nothing and holds up nobody. Cursor 0 is the start. It ends with
+// an error: that of ctx, [ErrClosed], or a failure of storage.
+func (l *Log) Subscribe(ctx context.Context, after Cursor) iter.Seq2[Delivery, error] {
+	return func(yield func(Delivery, error) bool) {
+		for cursor := after; ; {
+			page, err := l.awaitPage(ctx, cursor)
+			for _, entry := range page {
+				if cursor++; !yield(Delivery{entry, cursor}, nil) {
+					return
+				}
+			}
+			if err != nil {
+				yield(Delivery{}, err)
+				return
+			}
+		}
+	}
+}
+
+func (l *Log) awaitPage(ctx context.Context, after Cursor) (page []*Entry, err error) {
+	now := l.latest.Load()
+	if uint64(after) > now.Entries {
+		return nil, fmt.Errorf("the cursor %d is from another store: this one has %d entries", after, now.Entries)
+	}
+	if uint64(after) == now.Entries {
+		if err := l.await(ctx, now.passed); err != nil {
+			return nil, err
+		}
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	// A commit can be read a moment before it is announced. Status must never lag behind a cursor.
+	announced := l.latest.Load().Entries - uint64(after)
+	err = l.read(func(tx txn) error {
+		ids, err := tx.arrivals(uint64(after))
+		for i, size := 0, 0; i < len(ids) && uint64(i) < announced && size < maxPageBytes; i++ {
+			entry, err := tx.entry(ids[i])
+			if errors.Is(err, ErrNotFound) {
+				return corrupt("entry %s is missing", ids[i])
+			} else if err != nil {
+				return err
+			}
+			page, size = append(page, entry), size+len(entry.Tuple)
+		}
+		return err
+	})
+	return page, err
+}
+
+// WaitFor returns once an entry is stored.
+func (l *Log) WaitFor(ctx context.Context, id ID) error {
+	for {
+		now := l.latest.Load()
+		var p place
+		err := l.read(func(tx txn) (err error) {
+			p, err = tx.place(id)
+			return err
+		})
+		if err == nil && p.seq <= now.Entries || err != nil && !errors.Is(err, ErrNotFound) {
+			return err
+		}
+		if err := l.await(ctx, now.passed); err != nil {
+			return err
+		}
+	}
+}
+
+func (l *Log) await(ctx context.Context, event <-chan struct{}) error {
+	select {
+	case <-event:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-l.lifetime.Done():
+		return ErrClosed
+	}
+}

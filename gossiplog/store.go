@@ -1,0 +1,173 @@
+package gossiplog
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/options"
+
+	"github.com/canvasd/canvasd/internal/durable"
+)
+
+const (
+	// storeFormat is the version of the layout in docs/formats.md.
+	storeFormat     = 1
+	descriptionFile = "log.json"
+)
+
+// A Description says what a store holds.
+type Description struct {
+	Format int    `json:"format"`
+	Topic  string `json:"topic"`
+	Rules  string `json:"rules"`
+}
+
+// Describe says what the store in a directory holds, whether or not it is open. If there is none, the error
+// matches [ErrNotFound].
+func Describe(dir string) (d Description, err error) {
+	path := filepath.Join(dir, descriptionFile)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return d, fmt.Errorf("a store in %s: %w", dir, ErrNotFound)
+	} else if err != nil {
+		return d, err
+	}
+	if err := json.Unmarshal(data, &d); err != nil {
+		return d, corrupt("%s: %v", path, err)
+	}
+	return d, nil
+}
+
+// checkDescription reports whether the directory already holds the store that is wanted.
+func checkDescription(dir string, want Description) (exists bool, err error) {
+	got, err := Describe(dir)
+	switch {
+	case errors.Is(err, ErrNotFound):
+		return false, nil
+	case err != nil:
+		return false, err
+	case got.Format != want.Format:
+		return false, fmt.Errorf("it has format %d, and this release reads format %d", got.Format, want.Format)
+	case got.Topic != want.Topic:
+		return false, fmt.Errorf("it holds the topic %.200q, not %.200q", got.Topic, want.Topic)
+	case got.Rules != want.Rules:
+		return false, fmt.Errorf("it was made under the rules %.64q, not %.64q", got.Rules, want.Rules)
+	}
+	return true, nil
+}
+
+// A store is an open Badger database.
+type store struct {
+	*badger.DB
+	temporary string // a directory to remove on closing
+}
+
+func openStore(dir string, want Description, logger *slog.Logger) (*store, error) {
+	if dir == "" {
+		return openTemporaryStore(logger)
+	}
+	// Checked before Badger touches anything, since a later release may have written it.
+	if _, err := checkDescription(dir, want); err != nil {
+		return nil, err
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return nil, err
+	}
+	db, err := openBadger(badgerOptions(dir, logger))
+	if err != nil {
+		return nil, err
+	}
+	if err := describeIfNew(db, dir, want); err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return &store{DB: db}, nil
+}
+
+func describeIfNew(db *badger.DB, dir string, want Description) error {
+	if exists, err := checkDescription(dir, want); exists || err != nil {
+		return err
+	}
+	if db.MaxVersion() > 0 {
+		return corrupt("it holds data, but no %s", descriptionFile)
+	}
+	data, err := json.Marshal(want)
+	if err != nil {
+		return err
+	}
+	return durable.WriteFile(filepath.Join(dir, descriptionFile), append(data, '\n'))
+}
+
+// openTemporaryStore uses a directory, because Badger's memory mode cannot hold the largest entries.
+func openTemporaryStore(logger *slog.Logger) (*store, error) {
+	dir, err := os.MkdirTemp("", "canvasd-")
+	if err != nil {
+		return nil, err
+	}
+	db, err := openBadger(badgerOptions(dir, logger).WithSyncWrites(false))
+	if err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
+	return &store{DB: db, temporary: dir}, nil
+}
+
+func (s *store) close() error {
+	err := s.Close()
+	if s.temporary != "" {
+		err = errors.Join(err, os.RemoveAll(s.temporary))
+	}
+	return err
+}
+
+func badgerOptions(dir string, logger *slog.Logger) badger.Options {
+	return badger.DefaultOptions(dir).
+		WithSyncWrites(true).
+		WithDetectConflicts(false). // there is one writer
+		WithMemTableSize(16 << 20). // a transaction holds 15% of this, which any one entry fits
+		WithNumMemtables(3).
+		WithNumCompactors(2).
+		WithValueThreshold(64 << 10).
+		WithValueLogFileSize(64 << 20).
+		WithVerifyValueChecksum(true).
+		WithChecksumVerificationMode(options.OnBlockRead).
+		WithCompression(options.None). // most bytes are hashes and signatures
+		WithBlockCacheSize(0).         // without compression, the system's page cache does this job
+		WithMetricsEnabled(false).
+		WithLogger(badgerLogger{logger})
+}
+
+// openBadger tries again after each empty file that a crash has left, which Badger reports once as it mends it.
+func openBadger(opts badger.Options) (*badger.DB, error) {
+	const maxEmptyFiles = 8
+	for attempt := 0; ; attempt++ {
+		db, err := badger.Open(opts)
+		switch {
+		case err == nil:
+			return db, nil
+		case strings.Contains(err.Error(), "Another process is using this Badger database"):
+			return nil, ErrInUse
+		case attempt == maxEmptyFiles || !strings.Contains(err.Error(), "Create a new file"):
+			return nil, err
+		}
+	}
+}
+
+// badgerLogger passes on Badger's complaints, and drops its progress reports.
+type badgerLogger struct{ logger *slog.Logger }
+
+func (l badgerLogger) Errorf(format string, args ...any) {
+	l.logger.Error("storage error", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (l badgerLogger) Warningf(format string, args ...any) {
+	l.logger.Warn("storage warning", "detail", strings.TrimSpace(fmt.Sprintf(format, args...)))
+}
+
+func (badgerLogger) Infof(string, ...any)  {}
+func (badgerLogger) Debugf(string, ...any) {}

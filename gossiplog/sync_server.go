@@ -1,0 +1,165 @@
+package gossiplog
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"io"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+// snapshotPatience is how many times Config.Patience a sync stream may hold its snapshot.
+const snapshotPatience = 3
+
+var errAborted = errors.New("the server's time for the stream is up")
+
+// ServeSync answers a peer's sync requests from a snapshot of the log, and closes the stream. After three times
+// [Config.Patience] it tells the peer to go on in a new stream. Closing the stream must interrupt its reads and
+// writes. An error that matches [ErrProtocol] is the peer's fault; an [*OversizedError] names entries that a stock
+// Canvas peer can get only by push.
+func (l *Log) ServeSync(ctx context.Context, stream io.ReadWriteCloser) error {
+	ctx, cancel := l.whileOpen(ctx)
+	defer cancel(nil)
+	closeStream := sync.OnceValue(stream.Close)
+	defer closeStream()
+	context.AfterFunc(ctx, func() { _ = closeStream() })
+
+	out := &responder{out: bufio.NewWriterSize(stream, 32<<10)}
+	timeUp := time.AfterFunc(snapshotPatience*l.config.Patience, func() {
+		_ = out.send(abort, nil, true) // the stream ends either way
+		cancel(errAborted)
+	})
+	defer timeUp.Stop()
+	stalled := time.AfterFunc((snapshotPatience+1)*l.config.Patience, func() { cancel(violation("it does not read its answers")) })
+	defer stalled.Stop()
+
+	err := l.read(func(tx txn) error { return serveSnapshot(tx, bufio.NewReader(stream), out) })
+	if ctx.Err() != nil {
+		err = context.Cause(ctx)
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, errAborted) {
+		return nil
+	}
+	return err
+}
+
+// A responder lets the timer put an abort between two answers.
+type responder struct {
+	mu      sync.Mutex
+	out     *bufio.Writer
+	aborted bool
+}
+
+func (r *responder) send(member protowire.Number, body []byte, flush bool) error {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.aborted {
+		return errAborted
+	}
+	r.aborted = member == abort
+	header := protowire.AppendVarint(nil, uint64(1+protowire.SizeBytes(len(body))))
+	header = protowire.AppendVarint(protowire.AppendTag(header, member, protowire.BytesType), uint64(len(body)))
+	_, _ = r.out.Write(header) // a bufio.Writer repeats its error
+	if _, err := r.out.Write(body); err != nil || !flush {
+		return err
+	}
+	return r.out.Flush()
+}
+
+func (r *responder) flush() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	_ = r.out.Flush() // only called as the stream ends, for another reason
+}
+
+func serveSnapshot(tx txn, in *bufio.Reader, out *responder) error {
+	defer out.flush()
+	s, err := tx.summary()
+	if err != nil {
+		return err
+	}
+	for {
+		frame, err := readFrame(in)
+		if err != nil {
+			return err
+		}
+		call, err := oneOf(frame, getValues)
+		if err != nil {
+			return err
+		}
+		body, err := answer(tx, s.root, call)
+		if err != nil {
+			return err
+		}
+		if err := out.send(call.number, body, in.Buffered() == 0); err != nil {
+			return err
+		}
+	}
+}
+
+func answer(tx txn, top root, call field) ([]byte, error) {
+	switch call.number {
+	case getRoot:
+		return treeNode{top.level, child{hash: top.hash}}.appendTo(nil), nil
+	case getValues:
+		return answerValues(tx, call.bytes)
+	case getNode, getChildren:
+		node, err := decodeNode(call.bytes)
+		if err != nil {
+			return nil, err
+		}
+		if call.number == getNode {
+			return answerNode(tx, top, node)
+		}
+		return answerChildren(tx, node)
+	}
+	return nil, violation("a request names no call")
+}
+
+func answerNode(tx txn, top root, node treeNode) ([]byte, error) {
+	if node.level > top.level {
+		return nil, nil
+	}
+	tree := treeUpdate{tx: tx, old: top, cached: make(map[nodeAddress][]child)}
+	siblings, err := tree.findRun(node.level+1, node.key, false)
+	if i, found := searchChildren(siblings.nodes, node.key); found {
+		return treeNode{node.level, siblings.nodes[i]}.appendTo(nil), nil
+	}
+	return nil, err
+}
+
+func answerChildren(tx txn, parent treeNode) (body []byte, err error) {
+	if parent.level == 0 {
+		return nil, violation("it asked for the children of a leaf")
+	}
+	children, err := tx.children(parent.level, parent.key)
+	if errors.Is(err, ErrNotFound) {
+		return nil, nil
+	}
+	for _, c := range children {
+		body = treeNode{parent.level - 1, c}.appendTo(body)
+	}
+	return body, err
+}
+
+func answerValues(tx txn, request []byte) (body []byte, err error) {
+	ids, err := repeatedIDs(request)
+	if err != nil {
+		return nil, err
+	}
+	for _, id := range ids {
+		tuple, err := tx.tuple(id)
+		if errors.Is(err, ErrNotFound) {
+			return nil, violation("it asked for entry %s, which the tree does not hold", id)
+		} else if err != nil {
+			return nil, err
+		}
+		if body = appendField(body, 1, tuple); 1+protowire.SizeBytes(len(body)) > MaxFrameSize {
+			return nil, &OversizedError{IDs: ids}
+		}
+	}
+	return body, nil
+}

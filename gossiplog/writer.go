@@ -1,0 +1,233 @@
+package gossiplog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+const (
+	maxQueuedRequests = 1024
+	// A group is sized to fit one transaction as a rule. One that does not is split.
+	maxGroupEntries = 2048
+	maxGroupBytes   = 1 << 20
+	// maxParents keeps an append small after a flood of heads. It takes the latest, and later appends the rest.
+	maxParents = 16384
+)
+
+// A request is a batch that waits for the writer.
+type request struct {
+	ctx   context.Context
+	batch []candidate
+	done  chan error
+}
+
+// submit queues a batch. Its results are valid if wait then returns nil.
+func (l *Log) submit(ctx context.Context, batch []candidate) *request {
+	r := &request{ctx: ctx, batch: batch, done: make(chan error, 1)}
+	select {
+	case l.requests <- r:
+	case <-ctx.Done():
+		r.done <- context.Cause(ctx)
+	case <-l.stopped:
+	}
+	return r
+}
+
+// wait does not heed the request's context, so that a caller always learns whether its entries were stored.
+func (l *Log) wait(r *request) error {
+	select {
+	case err := <-r.done:
+		return err
+	case <-l.stopped:
+	}
+	select {
+	case err := <-r.done:
+		return err
+	default:
+		return ErrClosed
+	}
+}
+
+// The writer is the one goroutine that changes a store. Each commit costs a sync to disk, so it takes all the
+// requests that came during the last one together.
+type writer struct {
+	log      *Log
+	frontier *frontier // nil after a failed commit, which leaves it ahead of the store
+}
+
+func (w *writer) run() {
+	defer close(w.log.stopped)
+	for w.log.lifetime.Err() == nil {
+		select {
+		case first := <-w.log.requests:
+			requests, group := w.gather(first)
+			err := w.write(group)
+			for _, r := range requests {
+				r.done <- err
+			}
+		case <-w.log.lifetime.Done():
+		}
+	}
+}
+
+func (w *writer) gather(next *request) (requests []*request, group []*candidate) {
+	for size := 0; ; next = <-w.log.requests {
+		if err := context.Cause(next.ctx); err != nil {
+			next.done <- err
+		} else {
+			requests = append(requests, next)
+			for i := range next.batch {
+				if c := &next.batch[i]; !c.settled {
+					group, size = append(group, c), size+c.size()
+				}
+			}
+		}
+		if len(w.log.requests) == 0 || len(group) >= maxGroupEntries || size >= maxGroupBytes {
+			return requests, group
+		}
+	}
+}
+
+func (c *candidate) size() int {
+	if c.draft != nil {
+		return len(c.draft.payload.Bytes())
+	}
+	return len(c.tuple)
+}
+
+func (w *writer) write(group []*candidate) error {
+	if len(group) == 0 {
+		return nil
+	}
+	if w.frontier == nil {
+		if err := w.load(); err != nil {
+			return err
+		}
+	}
+	err := w.log.store.Update(func(tx *badger.Txn) error { return w.stageGroup(txn{tx}, group) })
+	if err != nil {
+		w.frontier = nil
+		if half := len(group) / 2; half > 0 && errors.Is(err, badger.ErrTxnTooBig) {
+			if err := w.write(group[:half]); err != nil {
+				return err
+			}
+			return w.write(group[half:])
+		}
+		return fmt.Errorf("write to the store: %w", err)
+	}
+	w.publish()
+	for _, c := range group {
+		if c.Added && c.draft != nil && w.log.config.OnAppend != nil {
+			w.log.config.OnAppend(c.Entry)
+		}
+	}
+	return nil
+}
+
+func (w *writer) load() error {
+	return w.log.store.View(func(tx *badger.Txn) (err error) {
+		w.frontier, err = loadFrontier(txn{tx})
+		return err
+	})
+}
+
+// publish shows readers the new state, and wakes those who wait for one.
+func (w *writer) publish() {
+	f, previous := w.frontier, w.log.latest.Load()
+	if previous != nil && previous.Entries == f.entries {
+		return
+	}
+	status := Status{Topic: w.log.Topic(), Entries: f.entries, Heads: f.sortedHeads(), Clock: f.nextClock, Root: f.root.hash}
+	w.log.latest.Store(&moment{status, make(chan struct{})})
+	if previous != nil {
+		close(previous.passed)
+	}
+}
+
+// stageGroup puts the entries that are admitted into the transaction, with every index of them.
+func (w *writer) stageGroup(tx txn, group []*candidate) (err error) {
+	f, before := w.frontier, w.frontier.entries
+	leaves := make([]child, 0, len(group))
+	for _, c := range group {
+		c.Added, c.Err = false, nil
+		if c.draft != nil {
+			if w.complete(c); c.Err != nil {
+				continue
+			}
+		}
+		if err := w.stage(tx, c); err != nil {
+			return err
+		}
+		if c.Added {
+			leaves = append(leaves, child{c.Entry.ID, c.leaf})
+		}
+	}
+	if len(leaves) == 0 {
+		return nil
+	}
+	if f.root, err = addLeaves(tx, f.root, leaves); err != nil {
+		return err
+	}
+	return errors.Join(tx.addArrivals(before, leaves), f.saveTips(tx, before), tx.setSummary(f.summary))
+}
+
+// complete makes an append's entry on the current heads, and checks it as any peer will.
+func (w *writer) complete(c *candidate) {
+	heads := w.frontier.sortedHeads()
+	c.Entry, c.Err = sign(c.draft.signer, w.log.Topic(), heads[max(0, len(heads)-maxParents):], c.draft.payload)
+	if c.Err != nil {
+		return
+	}
+	c.leaf = leafHash(c.Entry.ID, c.Entry.Tuple)
+	if err := w.log.check([]*candidate{c}); err != nil {
+		c.Err = err
+	}
+}
+
+// stage admits one entry, or records why not. An error is a failure of storage.
+func (w *writer) stage(tx txn, c *candidate) error {
+	f, e := w.frontier, c.Entry
+	if e.Clock < f.nextClock {
+		if stored, err := tx.has(entryKey(e.ID)); stored || err != nil {
+			return err
+		}
+	}
+	p, err := f.locate(tx, e)
+	if errors.Is(err, ErrMissingParents) {
+		c.Err = err
+		return nil
+	} else if err != nil {
+		return err
+	}
+	marks, refused, err := admit(tx, c.admit, p.ancestors)
+	if err != nil {
+		return err
+	}
+	if refused != nil {
+		c.Err = refusal(e.ID, w.log.config.Rules.Name(), refused)
+		return nil
+	}
+	for _, mark := range marks {
+		if err := tx.addMark(e.ID, p.position, mark); err != nil {
+			return err
+		}
+	}
+	f.advance(e, p.position)
+	c.Added = true
+	return tx.Set(entryKey(e.ID), entryRecord(p, e.Tuple))
+}
+
+// admit runs the second part of the rules. A verdict reached while storage was failing does not count.
+func admit(tx txn, rule Admit, past ancestors) (marks []newMark, refused, failure error) {
+	if rule == nil {
+		return nil, nil, nil
+	}
+	admission := &Admission{View: &View{tx: tx, scope: &past, err: &failure}}
+	if refused = rule(admission); refused == nil {
+		refused = admission.checkLimits()
+	}
+	return admission.marks, refused, failure
+}
