@@ -1,0 +1,101 @@
+package p2p
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/libp2p/go-libp2p/core/crypto"
+	"github.com/libp2p/go-libp2p/core/peer"
+)
+
+const (
+	keyFile   = "peer.key"   // libp2p's protobuf form of an Ed25519 private key
+	peersFile = "peers.json" // a list of savedPeer
+)
+
+// loadKey returns the peer key kept in dir, which it makes on first use.
+func loadKey(dir string) (crypto.PrivKey, error) {
+	path := filepath.Join(dir, keyFile)
+	if dir != "" {
+		data, err := os.ReadFile(path)
+		if err == nil {
+			key, err := crypto.UnmarshalPrivateKey(data)
+			if err != nil {
+				return nil, fmt.Errorf("%s is not a libp2p key; restore it, or remove it to get a new peer ID: %w", path, err)
+			}
+			return key, nil
+		}
+		if !errors.Is(err, fs.ErrNotExist) {
+			return nil, fmt.Errorf("reading the peer key: %w", err)
+		}
+	}
+	key, _, err := crypto.GenerateEd25519Key(rand.Reader)
+	if err != nil || dir == "" {
+		return key, err
+	}
+	data, err := crypto.MarshalPrivateKey(key)
+	if err != nil {
+		return nil, err
+	}
+	if err := replaceFile(path, data); err != nil {
+		return nil, fmt.Errorf("saving the peer key: %w", err)
+	}
+	return key, nil
+}
+
+type savedPeer struct {
+	Peer peer.AddrInfo `json:"peer"`
+	Seen time.Time     `json:"seen"`
+}
+
+func loadPeers(dir string) ([]savedPeer, error) {
+	if dir == "" {
+		return nil, nil
+	}
+	data, err := os.ReadFile(filepath.Join(dir, peersFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	} else if err != nil {
+		return nil, err
+	}
+	var peers []savedPeer
+	if err := json.Unmarshal(data, &peers); err != nil {
+		return nil, fmt.Errorf("%s: %w", peersFile, err)
+	}
+	return peers, nil
+}
+
+func savePeers(dir string, peers []savedPeer) error {
+	if dir == "" {
+		return nil
+	}
+	data, err := json.MarshalIndent(peers, "", "  ")
+	if err != nil {
+		return err
+	}
+	if err := replaceFile(filepath.Join(dir, peersFile), data); err != nil {
+		return fmt.Errorf("saving the known peers: %w", err)
+	}
+	return nil
+}
+
+// replaceFile writes a file that only its owner can read. A crash leaves the
+// old content or the new.
+func replaceFile(path string, data []byte) error {
+	temp, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(temp.Name())
+	_, err = temp.Write(data)
+	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
+		return err
+	}
+	return os.Rename(temp.Name(), path)
+}

@@ -1,0 +1,93 @@
+package p2p
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/host"
+	"github.com/libp2p/go-libp2p/core/peer"
+	"github.com/libp2p/go-libp2p/p2p/host/autorelay"
+	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
+	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
+	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
+	"github.com/libp2p/go-libp2p/p2p/transport/websocket"
+	ma "github.com/multiformats/go-multiaddr"
+)
+
+const agent = "canvasd"
+
+// HostConfig describes the host that a network makes for itself.
+type HostConfig struct {
+	Listen       []ma.Multiaddr
+	Announce     []ma.Multiaddr
+	PortMapping  bool
+	HolePunching bool
+	Relays       []peer.AddrInfo
+	RelayServer  bool
+}
+
+// newHost returns a host that does not listen yet.
+func newHost(cfg HostConfig, dir string, gate *guard) (host.Host, error) {
+	key, err := loadKey(dir)
+	if err != nil {
+		return nil, err
+	}
+	// Dialling from the listening port serves only hole punching, and makes
+	// two peers that dial each other at once fail their handshake.
+	var tcpOptions []any
+	if !cfg.HolePunching {
+		tcpOptions = append(tcpOptions, tcp.DisableReuseport())
+	}
+	options := []libp2p.Option{
+		libp2p.Identity(key),
+		libp2p.UserAgent(agent),
+		libp2p.NoListenAddrs,
+		libp2p.EnableRelay(),
+		libp2p.Transport(tcp.NewTCPTransport, tcpOptions...),
+		libp2p.Transport(websocket.New),
+		libp2p.Transport(quic.NewTransport),
+		libp2p.ConnectionGater(gate),
+		libp2p.DisableMetrics(),
+	}
+	if len(cfg.Announce) > 0 {
+		options = append(options, libp2p.AddrsFactory(func(found []ma.Multiaddr) []ma.Multiaddr {
+			return slices.Concat(cfg.Announce, ma.FilterAddrs(found, isRelayed))
+		}))
+	}
+	if cfg.PortMapping {
+		options = append(options, libp2p.NATPortMap())
+	}
+	if cfg.HolePunching {
+		options = append(options, libp2p.EnableHolePunching())
+	}
+	if len(cfg.Relays) > 0 {
+		options = append(options, libp2p.ForceReachabilityPrivate(),
+			libp2p.EnableAutoRelayWithStaticRelays(cfg.Relays, autorelay.WithBootDelay(0)))
+	}
+	if cfg.RelayServer {
+		// Gossipsub does not run over a circuit that has a time or data limit.
+		options = append(options, libp2p.ForceReachabilityPublic(), libp2p.EnableNATService(),
+			libp2p.EnableRelayService(relay.WithInfiniteLimits()))
+	}
+	h, err := libp2p.New(options...)
+	if err != nil {
+		return nil, fmt.Errorf("starting libp2p: %w", err)
+	}
+	return h, nil
+}
+
+// listen binds each address by itself: given several, libp2p is content with one.
+func listen(h host.Host, addrs []ma.Multiaddr) error {
+	for _, addr := range addrs {
+		if err := h.Network().Listen(addr); err != nil {
+			return fmt.Errorf("listening on %s: %w", addr, err)
+		}
+	}
+	return nil
+}
+
+func isRelayed(addr ma.Multiaddr) bool {
+	_, err := addr.ValueForProtocol(ma.P_CIRCUIT)
+	return err == nil
+}

@@ -1,0 +1,101 @@
+package replica
+
+import (
+	"context"
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/canvasd/canvasd/gossiplog"
+)
+
+func ids(clocks ...byte) (list []gossiplog.ID) {
+	for _, clock := range clocks {
+		list = append(list, gossiplog.ID{clock})
+	}
+	return list
+}
+
+func arrivalOf(clock byte, size int) arrival {
+	return arrival{Gossip: Gossip{Insert: gossiplog.Insert{ID: gossiplog.ID{clock}, Tuple: make([]byte, size)}}}
+}
+
+func TestOrphansLeaveParentsFirstOnceNothingIsMissing(t *testing.T) {
+	o, now := newOrphanage(), time.Now()
+	o.hold(arrivalOf(5, 1), ids(3, 4), now)
+	o.hold(arrivalOf(4, 1), ids(2), now)
+	o.hold(arrivalOf(4, 1), ids(2), now)
+	o.hold(arrivalOf(3, 1), ids(1), now)
+	for _, step := range []struct{ stored, want []gossiplog.ID }{{ids(1), ids(3)}, {ids(2), ids(4, 5)}} {
+		var got []gossiplog.ID
+		for _, a := range o.release(step.stored) {
+			got = append(got, a.ID)
+		}
+		if !slices.Equal(got, step.want) {
+			t.Errorf("released %v, want %v", got, step.want)
+		}
+	}
+	if o.links+o.bytes+len(o.held)+len(o.waiting) != 0 {
+		t.Errorf("left over: %+v", o)
+	}
+}
+
+func TestOrphansAreBoundedInSizeAndAge(t *testing.T) {
+	o, now := newOrphanage(), time.Now()
+	o.hold(arrivalOf(3, maxOrphanBytes), ids(1, 2), now)
+	o.hold(arrivalOf(4, 1), ids(1), now)
+	if o.expire(now.Add(orphanLifetime - 1)); len(o.held) != 1 {
+		t.Errorf("%d orphans are held, want the first alone", len(o.held))
+	}
+	if o.expire(now.Add(orphanLifetime)); o.links+o.bytes+len(o.held)+len(o.waiting) != 0 {
+		t.Errorf("%d links and %d bytes are left", o.links, o.bytes)
+	}
+}
+
+func TestAFullQueueDropsOffersAndHoldsPuts(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q := newQueue[string]()
+		if !q.offer("large", maxQueuedBytes) || q.offer("dropped", 1) {
+			t.Error("the queue must take exactly its limit")
+		}
+		go func() { _ = q.put(t.Context(), "held", 1) }()
+		for _, want := range []string{"large", "held"} {
+			synctest.Wait()
+			if got := q.take(); !slices.Equal(got, []string{want}) {
+				t.Errorf("took %q, want %q", got, want)
+			}
+		}
+	})
+}
+
+func TestASyncKeepsTheTurnOnlyWhileItMakesProgress(t *testing.T) {
+	for name, c := range map[string]struct{ reads, stores, keeps bool }{
+		"progress":             {true, true, true},
+		"silence":              {false, true, false},
+		"bytes but no entries": {true, false, false},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				var turn turn
+				var size uint64
+				needed := func() bool { return true }
+				holder := turn.take(t.Context(), needed, nil)
+				logSize := func() uint64 {
+					if c.reads {
+						holder.bytesRead.Add(minTurnBytes)
+					}
+					if c.stores {
+						size++
+					}
+					return size
+				}
+				ctx, cancel := context.WithTimeout(t.Context(), 10*turnWindow)
+				defer cancel()
+				if kept := turn.take(ctx, needed, logSize) == nil; kept != c.keeps {
+					t.Errorf("kept the turn: %t", kept)
+				}
+			})
+		})
+	}
+}
