@@ -1,0 +1,110 @@
+package gossiplog
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/dgraph-io/badger/v4"
+)
+
+func TestWritesAreSynced(t *testing.T) {
+	if !openLog(t, t.TempDir(), Config{}).store.Opts().SyncWrites {
+		t.Error("a commit would not outlive a power cut")
+	}
+}
+
+func TestStoreOpensOnlyAsWhatItIs(t *testing.T) {
+	dir := t.TempDir()
+	l := openLog(t, dir, Config{})
+	must(l.Append(t.Context(), 1))
+	if _, err := Open(dir, Config{Topic: testTopic}); !errors.Is(err, ErrInUse) {
+		t.Errorf("a second opening gave %v", err)
+	}
+	_ = l.Close()
+	refused := func(config Config, want string) {
+		t.Helper()
+		if _, err := Open(dir, config); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %q", err, want)
+		}
+	}
+	refused(Config{Topic: "other"}, testTopic)
+	refused(Config{Topic: "no spaces"}, "' '")
+	refused(Config{Topic: testTopic, Rules: ruleFunc(nil)}, `rules "log"`)
+	_ = os.WriteFile(filepath.Join(dir, descriptionFile), []byte(`{"format":99}`), 0o600)
+	refused(Config{Topic: testTopic}, "format 99")
+	_ = os.Remove(filepath.Join(dir, descriptionFile))
+	refused(Config{Topic: testTopic}, "no "+descriptionFile)
+}
+
+func TestOpensFirstTimeAfterACrashLeftEmptyFiles(t *testing.T) {
+	dir := t.TempDir()
+	l := openLog(t, dir, Config{})
+	e := must(l.Append(t.Context(), 1))
+	_ = l.Close()
+	for _, name := range []string{"00009.mem", "000009.vlog"} {
+		_ = os.WriteFile(filepath.Join(dir, name), nil, 0o600)
+	}
+	must(openLog(t, dir, Config{}).Get(e.ID))
+}
+
+func TestTruncatedValueLogIsReported(t *testing.T) {
+	dir := t.TempDir()
+	l := openLog(t, dir, Config{})
+	e := must(l.Append(t.Context(), make([]byte, 1<<20)))
+	must(l.Append(t.Context(), "head"))
+	_ = l.Close()
+	_ = os.Truncate(must(filepath.Glob(filepath.Join(dir, "*.vlog")))[0], 1000)
+	if _, err := openLog(t, dir, Config{}).Get(e.ID); !errors.Is(err, ErrCorrupt) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestVerifyFindsDamageToEveryKindOfRecord(t *testing.T) {
+	entries := chain(testKey(), 40, counter)
+	l := openLog(t, "", Config{Rules: ruleFunc(func(_ *Entry, a *Admission) error {
+		a.Mark("key", []byte("value"))
+		return nil
+	})})
+	insertAll(t, l, entries...)
+	write := func(key, value []byte) {
+		_ = l.store.Update(func(tx *badger.Txn) error {
+			if value == nil {
+				return tx.Delete(key)
+			}
+			return tx.Set(key, value)
+		})
+	}
+	for _, key := range [][]byte{
+		chainKey(0), entryKey(entries[7].ID), firstMarkKey("key"), markCountKey("key"), laterMarkKey("key", 3),
+		arrivalKey(1), summaryKey(), nodeKey(1, ID{}),
+	} {
+		var good []byte
+		_ = l.read(func(tx txn) error { good = must(tx.get(key)); return nil })
+		for _, bad := range [][]byte{nil, {}, append(good[:len(good)-1:len(good)-1], ^good[len(good)-1])} {
+			write(key, bad)
+			if _, err := l.Verify(t.Context()); !errors.Is(err, ErrCorrupt) {
+				t.Errorf("%q as %x: %v", key, bad, err)
+			}
+		}
+		write(key, good)
+	}
+	must(l.Verify(t.Context()))
+}
+
+func TestStorageFailureIsNotARefusal(t *testing.T) {
+	l := openLog(t, "", Config{Rules: ruleFunc(func(e *Entry, a *Admission) error {
+		if e.Clock > 1 && !a.AnyMark("key", nil) {
+			return errors.New("no mark")
+		}
+		a.Mark("key", nil)
+		return nil
+	})})
+	must(l.Append(t.Context(), 1))
+	_ = l.store.Update(func(tx *badger.Txn) error { return tx.Set(firstMarkKey("key"), []byte{1}) })
+	if _, err := l.Append(t.Context(), 2); !errors.Is(err, ErrCorrupt) || errors.Is(err, ErrInvalid) {
+		t.Errorf("got %v", err)
+	}
+}
