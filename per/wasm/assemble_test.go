@@ -53,7 +53,9 @@ func emit(value string) string { return i32(buffer) + value + store + transfer(c
 type command struct{ start, helper, locals, data string }
 
 func (c command) module() []byte {
-	wasi := func(name string, kind int) string { return sized("wasi_snapshot_preview1") + sized(name) + "\x00" + num(kind) }
+	wasi := func(name string, kind int) string {
+		return sized("wasi_snapshot_preview1") + sized(name) + "\x00" + num(kind)
+	}
 	if c.locals == "" {
 		c.locals = vec()
 	}
