@@ -128,12 +128,13 @@ func (f *frontier) locate(tx txn, e *Entry) (place, error) {
 	var missing []ID
 	for i, id := range e.Parents {
 		parent, err := tx.place(id)
-		if errors.Is(err, ErrNotFound) {
+		switch {
+		case errors.Is(err, ErrNotFound):
 			missing = append(missing, id)
 			continue
-		} else if err != nil {
+		case err != nil:
 			return place{}, err
-		} else if parent.chain >= uint64(len(f.tips)) {
+		case parent.chain >= uint64(len(f.tips)):
 			return place{}, corrupt("entry %s is on an unknown chain", id)
 		}
 		if next.add(parent); i%tidyEvery == tidyEvery-1 && len(next.reach) > 2*len(f.tips) {

@@ -74,7 +74,7 @@ func TestRefusedEntryLeavesNoMarks(t *testing.T) {
 }
 
 func TestGroupTooBigForOneTransactionIsSplit(t *testing.T) {
-	l := openLog(t, "", Config{Verifier: trusting{}, Rules: ruleFunc(func(e *Entry, a *Admission) error {
+	l := openLog(t, "", Config{Verifier: trusting{}, Rules: ruleFunc(func(_ *Entry, a *Admission) error {
 		for i := range maxMarks {
 			a.Mark(fmt.Sprintf("%0120d", i), nil)
 		}

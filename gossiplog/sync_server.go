@@ -23,9 +23,9 @@ var errAborted = errors.New("the server's time for the stream is up")
 func (l *Log) ServeSync(ctx context.Context, stream io.ReadWriteCloser) error {
 	ctx, cancel := l.whileOpen(ctx)
 	defer cancel(nil)
-	closeStream := sync.OnceValue(stream.Close)
+	closeStream := sync.OnceFunc(func() { stream.Close() })
 	defer closeStream()
-	context.AfterFunc(ctx, func() { _ = closeStream() })
+	context.AfterFunc(ctx, closeStream)
 
 	out := &responder{out: bufio.NewWriterSize(stream, 32<<10)}
 	timeUp := time.AfterFunc(snapshotPatience*l.config.Patience, func() {

@@ -71,11 +71,12 @@ func TestSyncGoesOnAfterStreamsAreCut(t *testing.T) {
 			wantSync(t, unsignedLog(t), source, tampered(t, source, func() func(int, protowire.Number, []byte) []byte {
 				sent := 0
 				return func(n int, call protowire.Number, body []byte) []byte {
-					if n == 0 {
+					switch {
+					case n == 0:
 						sent = 0
-					} else if call == getValues && sent > 8000 {
+					case call == getValues && sent > 8000:
 						return ending
-					} else if call == getValues {
+					case call == getValues:
 						sent += len(body)
 					}
 					return response(call, body)
