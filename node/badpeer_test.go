@@ -14,6 +14,7 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/node"
+	"github.com/canvasd/canvasd/signers"
 )
 
 func framed(message []byte) []byte { return protowire.AppendBytes(nil, message) }
@@ -195,4 +196,19 @@ func TestStatusNamesTheEntryAndRuleThatATopicIsStuckOn(t *testing.T) {
 	}
 	check(t, lax.Node().Close())
 	until(t, "the topic is no longer stuck", func() bool { return strict.Status().Stuck == nil })
+}
+
+func TestAPeerWithMoreCodecsIsKeptAndShownAsStuck(t *testing.T) {
+	t.Parallel()
+	narrow := join(t, open(t, node.Config{}), node.TopicConfig{Name: topicName, Rules: gossiplog.BareRules(signers.DagJSON)})
+	stock, entries := newStockPeer(t), chain(t, 5, 0)
+	stock.serve(entries)
+	push := stock.meet(narrow)
+	for _, entry := range entries {
+		push.send(insertEvent(entry))
+	}
+	until(t, "the topic is stuck", func() bool { return narrow.Status().Stuck != nil })
+	if status := narrow.Status(); status.Peers != 1 || status.Stuck.Entry != entries[0].ID {
+		t.Errorf("status = %+v, stuck on %+v", status, status.Stuck)
+	}
 }

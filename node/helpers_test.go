@@ -3,6 +3,7 @@ package node_test
 import (
 	"context"
 	"crypto/rand"
+	"flag"
 	"slices"
 	"strings"
 	"testing"
@@ -22,6 +23,12 @@ const (
 	// brief is a Patience for tests that wait it out.
 	brief = 700 * time.Millisecond
 )
+
+// These tests mostly wait for peers, so more can run at once than there are processors.
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8")
+	m.Run()
+}
 
 func limited(t *testing.T) context.Context {
 	ctx, cancel := context.WithTimeout(t.Context(), giveUp)

@@ -52,6 +52,9 @@ func (n *Node) Join(ctx context.Context, cfg TopicConfig) (*Topic, error) {
 	if _, ok := n.Topic(cfg.Name); ok {
 		return nil, fmt.Errorf("%s: %w", cfg.Name, ErrJoined)
 	}
+	if err := n.network.CheckRoom(cfg.Name); err != nil {
+		return nil, err
+	}
 	logger := n.cfg.Logger.With("topic", cfg.Name)
 	r, err := replica.Open(replica.Config{
 		Dir:          StoreDir(n.cfg.Dir, cfg.Name),

@@ -82,6 +82,7 @@ func (n *Node) Close() error {
 		return nil
 	}
 	n.closed = true
+	n.network.StopGossip()
 	var err error
 	for _, t := range n.Topics() {
 		err = errors.Join(err, t.leave())

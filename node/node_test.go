@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -13,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/libp2p/go-libp2p"
+	"github.com/libp2p/go-libp2p/core/protocol"
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/node"
@@ -62,6 +64,27 @@ func TestKeepsSeveralTopicsApart(t *testing.T) {
 	waitFor(t, b.Topics()[1], add(t, a.Topics()[0], "the others go on"))
 	missed := add(t, stays, "while it was away")
 	waitFor(t, join(t, a, node.TopicConfig{Name: left.Name()}), missed)
+}
+
+func TestJoinsAsManyTopicsAsPeersCanBeToldOf(t *testing.T) {
+	t.Parallel()
+	a, b := start(t, node.Config{}), start(t, node.Config{})
+	for _, n := range []*node.Node{a.Node(), b.Node()} {
+		for i := range 150 { // the protocols of 75 topics, without the cost of their stores
+			n.Host().SetStreamHandler(protocol.ID(fmt.Sprintf("/canvas/v1/topic-%d.example.com/push", i)), nil)
+		}
+		var err error
+		for i := 0; i < 20 && err == nil; i++ {
+			_, err = n.Join(t.Context(), node.TopicConfig{Name: fmt.Sprintf("%0100d", i)})
+		}
+		if err == nil || !strings.Contains(err.Error(), "too many topics") {
+			t.Fatalf("Join = %v, want a refusal", err)
+		}
+	}
+	connect(t, a, b)
+	for i, topic := range a.Node().Topics() {
+		waitFor(t, b.Node().Topics()[i], add(t, topic, "hello"))
+	}
 }
 
 func TestASubscriptionResumesAfterARestart(t *testing.T) {
@@ -134,7 +157,11 @@ func TestCloseLeavesNoGoroutines(t *testing.T) {
 		})
 	})
 	var left []string
-	defer func() { t.Log(strings.Join(left, "\n\n")) }()
+	defer func() {
+		for _, stack := range left {
+			t.Log(stack)
+		}
+	}()
 	until(t, "every goroutine has ended", func() bool {
 		var profile bytes.Buffer
 		check(t, pprof.Lookup("goroutine").WriteTo(&profile, 1))
@@ -198,6 +225,7 @@ func TestJoinNamesWhatIsWrong(t *testing.T) {
 	}
 	for want, cfg := range map[string]node.TopicConfig{
 		"topic":                  {Name: "no/slashes"},
+		"at most 1000":           {Name: strings.Repeat("x", 1001)},
 		"want a form like ws://": {Name: "other", Servers: []string{"127.0.0.1:8000"}},
 	} {
 		if _, err := n.Join(t.Context(), cfg); err == nil || !strings.Contains(err.Error(), want) {

@@ -8,7 +8,8 @@ type Status struct {
 	// Peers counts the topic's Connections.
 	Peers int `json:"peers"`
 	// Stuck is set while a connected peer holds an entry that this node
-	// refuses. Neither that entry nor its descendants will ever be stored here.
+	// refuses. Neither it nor its descendants will ever be stored here, and a
+	// sync from that peer stops at it.
 	Stuck *Refusal `json:"stuck,omitempty"`
 }
 

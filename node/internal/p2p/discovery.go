@@ -22,6 +22,8 @@ const (
 	lookAgain = 200 * time.Millisecond
 )
 
+func dhtProtocol(topic string) protocol.ID { return protocol.ID("/canvas/kad/1.0.0/" + topic) }
+
 func (t *Topic) startDiscovery() error {
 	for _, point := range t.net.cfg.Bootstrap {
 		t.tasks.Go(func(ctx context.Context) { t.keepRegistered(ctx, point.ID) })
@@ -30,7 +32,7 @@ func (t *Topic) startDiscovery() error {
 		return nil
 	}
 	// Canvas uses the DHT only to meet peers, and stores nothing in it.
-	id := protocol.ID("/canvas/kad/1.0.0/" + t.name)
+	id := dhtProtocol(t.name)
 	table, err := dht.New(t.net.host, dht.ProtocolPrefix("/canvas"), dht.V1ProtocolOverride(id),
 		dht.Mode(dht.ModeServer), dht.DisableProviders(), dht.DisableValues(), dht.DisableAutoRefresh())
 	if err != nil {

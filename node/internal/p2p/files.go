@@ -12,6 +12,8 @@ import (
 
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
+
+	"github.com/canvasd/canvasd/internal/durable"
 )
 
 const (
@@ -43,7 +45,7 @@ func loadKey(dir string) (crypto.PrivKey, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := replaceFile(path, data); err != nil {
+	if err := durable.WriteFile(path, data); err != nil {
 		return nil, fmt.Errorf("saving the peer key: %w", err)
 	}
 	return key, nil
@@ -79,23 +81,8 @@ func savePeers(dir string, peers []savedPeer) error {
 	if err != nil {
 		return err
 	}
-	if err := replaceFile(filepath.Join(dir, peersFile), data); err != nil {
+	if err := durable.WriteFile(filepath.Join(dir, peersFile), data); err != nil {
 		return fmt.Errorf("saving the known peers: %w", err)
 	}
 	return nil
-}
-
-// replaceFile writes a file that only its owner can read. A crash leaves the
-// old content or the new.
-func replaceFile(path string, data []byte) error {
-	temp, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temp.Name())
-	_, err = temp.Write(data)
-	if err := errors.Join(err, temp.Sync(), temp.Close()); err != nil {
-		return err
-	}
-	return os.Rename(temp.Name(), path)
 }

@@ -3,6 +3,7 @@ package p2p
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 
 	pubsub "github.com/libp2p/go-libp2p-pubsub"
 	pb "github.com/libp2p/go-libp2p-pubsub/pb"
@@ -23,7 +24,9 @@ func (n *Network) startGossip() (err error) {
 	for _, id := range protocols {
 		n.removeOnClose(id)
 	}
-	n.gossip, err = pubsub.NewGossipSub(n.tasks.Context(), n.host,
+	var ctx context.Context
+	ctx, n.stopGossip = context.WithCancel(n.tasks.Context())
+	n.gossip, err = pubsub.NewGossipSub(ctx, n.host,
 		pubsub.WithGossipSubProtocols(protocols, pubsub.GossipSubDefaultFeatures),
 		pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign),
 		pubsub.WithNoAuthor(),
@@ -40,18 +43,31 @@ func (n *Network) startGossip() (err error) {
 	return err
 }
 
+// StopGossip ends gossipsub without unsubscribing, ahead of leaving the topics
+// at shutdown. Unsubscribing starts a backoff that a restarted node would not
+// know of, and Canvas JS keeps a peer that breaks one out of its mesh for a minute.
+func (n *Network) StopGossip() { n.stopGossip() }
+
+// unlessStopped drops the error that gossipsub gives for every call once it has stopped.
+func unlessStopped(err error) error {
+	if errors.Is(err, context.Canceled) {
+		return nil
+	}
+	return err
+}
+
 // joinGossip connects the topic's replica to gossipsub.
 func (t *Topic) joinGossip() error {
 	gossip := t.net.gossip
 	if err := gossip.RegisterTopicValidator(t.name, t.validate, pubsub.WithValidatorInline(true)); err != nil {
 		return err
 	}
-	t.onLeave(func() error { return gossip.UnregisterTopicValidator(t.name) })
+	t.onLeave(func() error { return unlessStopped(gossip.UnregisterTopicValidator(t.name)) })
 	topic, err := gossip.Join(t.name)
 	if err != nil {
 		return err
 	}
-	t.onLeave(topic.Close)
+	t.onLeave(func() error { return unlessStopped(topic.Close()) })
 	stopRelaying, err := topic.Relay()
 	if err != nil {
 		return err

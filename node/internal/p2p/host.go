@@ -8,6 +8,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/host"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/p2p/host/autorelay"
+	"github.com/libp2p/go-libp2p/p2p/host/peerstore/pstoremem"
+	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	"github.com/libp2p/go-libp2p/p2p/protocol/circuitv2/relay"
 	quic "github.com/libp2p/go-libp2p/p2p/transport/quic"
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
@@ -15,7 +17,11 @@ import (
 	ma "github.com/multiformats/go-multiaddr"
 )
 
-const agent = "canvasd"
+const (
+	agent = "canvasd"
+	// maxPeerProtocols replaces the library's 128, which some 40 topics use up.
+	maxPeerProtocols = 1024
+)
 
 // HostConfig describes the host that a network makes for itself.
 type HostConfig struct {
@@ -33,6 +39,10 @@ func newHost(cfg HostConfig, dir string, gate *guard) (host.Host, error) {
 	if err != nil {
 		return nil, err
 	}
+	peers, err := pstoremem.NewPeerstore(pstoremem.WithMaxProtocols(maxPeerProtocols))
+	if err != nil {
+		return nil, err
+	}
 	// Dialling from the listening port serves only hole punching, and makes
 	// two peers that dial each other at once fail their handshake.
 	var tcpOptions []any
@@ -41,6 +51,7 @@ func newHost(cfg HostConfig, dir string, gate *guard) (host.Host, error) {
 	}
 	options := []libp2p.Option{
 		libp2p.Identity(key),
+		libp2p.Peerstore(peers),
 		libp2p.UserAgent(agent),
 		libp2p.NoListenAddrs,
 		libp2p.EnableRelay(),
@@ -75,6 +86,15 @@ func newHost(cfg HostConfig, dir string, gate *guard) (host.Host, error) {
 		return nil, fmt.Errorf("starting libp2p: %w", err)
 	}
 	return h, nil
+}
+
+// closeHost closes the listeners first. Left to the host, a WebSocket listener
+// that has only just started prints a spurious error on standard error.
+func closeHost(h host.Host) error {
+	if s, ok := h.Network().(*swarm.Swarm); ok {
+		s.ListenClose(s.ListenAddresses()...)
+	}
+	return h.Close()
 }
 
 // listen binds each address by itself: given several, libp2p is content with one.

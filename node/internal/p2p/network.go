@@ -53,6 +53,7 @@ type Network struct {
 	cleanup []func() error // run in reverse by Close
 
 	identified event.Emitter
+	stopGossip context.CancelFunc
 
 	mu          sync.Mutex
 	topics      map[string]*Topic
@@ -83,7 +84,7 @@ func (n *Network) start() (err error) {
 		if n.host, err = newHost(cfg.NewHost, cfg.Dir, n.guard); err != nil {
 			return err
 		}
-		n.onClose(n.host.Close)
+		n.onClose(func() error { return closeHost(n.host) })
 	} else if slices.Contains(n.host.Mux().Protocols(), identifyProtocol) {
 		return errors.New("the libp2p host already serves a Canvas node")
 	}

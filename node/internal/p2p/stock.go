@@ -55,8 +55,8 @@ func (n *Network) serveIdentify(s network.Stream) {
 	for _, addr := range firstAddrs(n.host.Addrs()) {
 		reply.ListenAddrs = append(reply.ListenAddrs, addr.Bytes())
 	}
-	// A node with very many topics lists what fits, the shared protocols
-	// first. For the topics left out it opens push itself.
+	// With very many addresses or protocols, list what fits: the shared
+	// protocols first. For a topic left out the node opens push itself.
 	protocols := protocol.ConvertToStrings(n.host.Mux().Protocols())
 	slices.SortStableFunc(protocols, func(a, b string) int { return len(a) - len(b) })
 	room := maxIdentifySize - proto.Size(reply)

@@ -3,6 +3,7 @@ package p2p
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"slices"
@@ -11,13 +12,21 @@ import (
 	"github.com/libp2p/go-libp2p/core/network"
 	"github.com/libp2p/go-libp2p/core/peer"
 	"github.com/libp2p/go-libp2p/core/protocol"
+	"github.com/libp2p/go-libp2p/p2p/protocol/identify/pb"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/canvasd/canvasd/node/internal/replica"
 	"github.com/canvasd/canvasd/node/internal/tasks"
 )
 
-// topicPeerWeight makes the connection manager drop other connections first.
-const topicPeerWeight = 20
+const (
+	// topicPeerWeight makes the connection manager drop other connections first.
+	topicPeerWeight = 20
+	// maxTopicName keeps a protocol ID within the 1 KiB that libp2p negotiates.
+	maxTopicName = 1000
+	// maxProtocolList leaves room in an identify message for a key and addresses.
+	maxProtocolList = maxIdentifySize - 1<<10
+)
 
 // Topic is one replica's presence on the network.
 type Topic struct {
@@ -32,6 +41,21 @@ type Topic struct {
 	// mu makes a look at a peer's connection one step with attaching or
 	// detaching it, so that none stays attached after it has gone.
 	mu sync.Mutex
+}
+
+// CheckRoom says why peers could not be told of one more topic, if they could not.
+func (n *Network) CheckRoom(topic string) error {
+	if len(topic) > maxTopicName {
+		return fmt.Errorf("the topic's name has %d bytes, and libp2p carries at most %d", len(topic), maxTopicName)
+	}
+	protocols := append(n.host.Mux().Protocols(), protocol.ID(replica.PushProtocol(topic)), protocol.ID(replica.SyncProtocol(topic)))
+	if n.cfg.DHT {
+		protocols = append(protocols, dhtProtocol(topic))
+	}
+	if proto.Size(&pb.Identify{Protocols: protocol.ConvertToStrings(protocols)}) > maxProtocolList {
+		return fmt.Errorf("too many topics for one node: with %s its protocol IDs would pass the %d bytes that peers read", topic, maxProtocolList)
+	}
+	return nil
 }
 
 // Join shares a replica with every peer, present or future, that has its topic.
