@@ -29,6 +29,9 @@ func (v *View) fail(err error) {
 	}
 }
 
+// Damaged is how rules report a mark of their own that they cannot read. It counts as a failure of storage.
+func (v *View) Damaged(key string) { v.fail(corrupt("a mark under %q cannot be read", key)) }
+
 func (v *View) sees(at position) bool { return v.scope == nil || v.scope.include(at) }
 
 func (v *View) place(id ID) (place, bool) {

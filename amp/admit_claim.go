@@ -1,0 +1,120 @@
+package amp
+
+import (
+	"encoding/binary"
+	"fmt"
+	"slices"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/per"
+)
+
+func checkClaim(c Claim) (admit, error) {
+	switch {
+	case (c.Statement == nil) == (c.Transcript == nil):
+		return nil, gossiplog.Refuse(ruleArgs, "a claim carries either a statement or a transcript")
+	case c.Transcript != nil:
+		return checkTranscript(c.Transcript)
+	}
+	s := *c.Statement
+	player, err := signerOf(s, ruleClaim)
+	if err != nil {
+		return nil, err
+	}
+	return func(a *admission) error {
+		m, err := a.terms(s.Match)
+		if err != nil {
+			return err
+		}
+		if !m.Opening.Value.HasPlayer(player) {
+			return gossiplog.Refuse(ruleClaim, "it is signed by %s, who does not play in match %s", player, m.ID)
+		}
+		if !slices.Contains(a.claimDomains(m), s.Domain) {
+			return gossiplog.Refuse(ruleClaim, "it is signed for another chain or contract than match %s", m.ID)
+		}
+		return mark(a, claimPrefix+string(m.ID), Said{Signer: player, Outcome: s.Outcome, Transcript: s.Transcript})
+	}, nil
+}
+
+// claimDomains also lists the federation's contract for an unstaked match, since a stock client has one setting.
+func (r reading) claimDomains(m *Match) []SigningDomain {
+	own := m.Opening.Value.Domain
+	return slices.Compact([]SigningDomain{own, {ChainID: own.ChainID, Contract: r.roster.Policy.Contract}})
+}
+
+// ClaimDomains lists the signing domains under which a player's claim on a match is admitted.
+func (r *Rules) ClaimDomains(view *gossiplog.View, m *Match) []SigningDomain {
+	return r.read(view).claimDomains(m)
+}
+
+func checkTranscript(t *Transcript) (admit, error) {
+	if len(t.Match) > maxMatchID {
+		return nil, gossiplog.Refuse(ruleArgs, "a match ID has at most %d bytes", maxMatchID)
+	}
+	if err := t.Check(); err != nil {
+		return nil, gossiplog.Refuse(ruleTranscript, "%w", err)
+	}
+	hash, moves := t.Hash(), per.Data(t.Moves())
+	return func(a *admission) error {
+		m, err := a.terms(t.Match)
+		if err != nil {
+			return err
+		}
+		playerA, err := a.seating(m, t)
+		if err != nil {
+			return gossiplog.Refuse(ruleTranscript, "%w", err)
+		}
+		summary := TranscriptSummary{Hash: hash, Frames: len(t.Frames), PlayerA: playerA, Moves: per.Carry(a.Admission, moves)}
+		return mark(a, transcriptPrefix+string(m.ID), summary)
+	}, nil
+}
+
+// seating checks that the seals are the players', and returns whom they put in seat A. Only the chain knows whether
+// that is right for a staked match, so there it is left to the voters.
+func (a *admission) seating(m *Match, t *Transcript) (playerA common.Address, err error) {
+	if !m.Game.HasReferee() {
+		return playerA, fmt.Errorf("game %d has no referee to read a transcript", m.Opening.Value.GameID)
+	}
+	o := m.Opening.Value
+	playerA, playerB := o.A, o.B
+	if first := t.Seals[0]; m.Game.Staked && (first.Seat == SeatA) == (first.Player == o.B) {
+		playerA, playerB = o.B, o.A
+	}
+	for _, seal := range t.Seals {
+		if seal.Seat == SeatA && seal.Player != playerA || seal.Seat == SeatB && seal.Player != playerB {
+			return playerA, fmt.Errorf("%s does not hold seat %v of match %s", seal.Player, seal.Seat, m.ID)
+		}
+		inForce := func(mark gossiplog.Mark) bool {
+			return len(mark.Value) == 8 && o.Opened < Millis(binary.BigEndian.Uint64(mark.Value))
+		}
+		if seal.Key != "" && !a.Before(m.Opening.Entry).AnyMark(sealKeyKey(seal.Player, seal.Key), inForce) {
+			return playerA, fmt.Errorf("%s had not authorised the key %.100s when the match was opened", seal.Player, seal.Key)
+		}
+	}
+	return playerA, nil
+}
+
+func checkRuling(ruling Ruling) (admit, error) {
+	if err := checkOutcome(ruling.Outcome); err != nil {
+		return nil, err
+	}
+	signer, err := recoverStrictly(ethsig.PersonalDigest([]byte(ruling.Message())), ruling.Signature)
+	if err != nil {
+		return nil, gossiplog.Refuse(ruleRuling, "%w", err)
+	}
+	return func(a *admission) error {
+		m, err := a.terms(ruling.Match)
+		switch {
+		case err != nil:
+			return err
+		case signer != m.Arbiter:
+			return gossiplog.Refuse(ruleRuling, "it is signed by %s, and the arbiter is %s", signer, m.Arbiter)
+		case m.Game.ReplayOnly():
+			return gossiplog.Refuse(ruleRuling, "only its referee decides match %s", m.ID)
+		}
+		return mark(a, rulingPrefix+string(m.ID), ruling.Outcome)
+	}, nil
+}
