@@ -167,7 +167,7 @@ func (c *Conn) receive(raw *capnp.Message, m *message) error {
 	case kindRelease:
 		return c.receiveRelease(m)
 	case kindAbort:
-		return fmt.Errorf("the peer aborted: %.200q", m.failure)
+		return fmt.Errorf("the peer aborted: %.200q", m.failure.Error())
 	case kindUnimplemented:
 		if m.echo.kind == kindCall || m.echo.kind == kindBootstrap {
 			return c.receiveReturn(&message{

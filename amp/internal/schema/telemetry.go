@@ -12,10 +12,9 @@ type TelemetryReceiver interface {
 	LogEvent(ctx context.Context, event TelemetryEvent) error
 }
 
-const (
-	telemetryInterface interfaceID = 0x8f01d0e46ee0ed81
-	telemetryLogEvent              = 0
-)
+const telemetryInterface interfaceID = 0x8f01d0e46ee0ed81
+
+const telemetryLogEvent = 0
 
 // ServeTelemetry returns the bootstrap object for one connection.
 func ServeTelemetry(receiver TelemetryReceiver) rpc.Object { return telemetryServer{receiver} }
