@@ -1,6 +1,7 @@
 package amp
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"iter"
@@ -108,22 +109,39 @@ func History(log *gossiplog.Log, player common.Address, after *Match) iter.Seq2[
 	if after != nil {
 		start = historyKey(player, after.Opening.Value.Opened, after.ID)
 	}
-	return matchesIn(log.MarkKeys(prefix, start), len(prefix)+8)
+	return listKeys(log, prefix, start, 8, func(_ string, match MatchID) MatchID { return match })
 }
 
-// Decided lists the matches that have results, in the ID order of those: once for each result, whatever its
-// standing. An error ends the list.
-func Decided(log *gossiplog.Log) iter.Seq2[MatchID, error] {
-	return matchesIn(log.MarkKeys(orderPrefix, ""), len(orderPrefix)+len(gossiplog.ID{}))
+// A Decision names a result by its entry and its match.
+type Decision struct {
+	Entry gossiplog.ID
+	Match MatchID
 }
 
-func matchesIn(keys iter.Seq2[string, error], offset int) iter.Seq2[MatchID, error] {
-	return func(yield func(MatchID, error) bool) {
-		for key, err := range keys {
-			if err == nil && len(key) <= offset {
+// Compare gives the order in which results are rated.
+func (d Decision) Compare(other Decision) int {
+	return cmp.Or(d.Entry.Compare(other.Entry), cmp.Compare(d.Match, other.Match))
+}
+
+// Decisions lists every result in order, whatever its standing. An error ends the list.
+func Decisions(log *gossiplog.Log) iter.Seq2[Decision, error] {
+	return listKeys(log, orderPrefix, "", len(gossiplog.ID{}), func(entry string, match MatchID) Decision {
+		return Decision{gossiplog.ID([]byte(entry)), match}
+	})
+}
+
+// listKeys reads keys that hold a prefix, a part of fixed size to sort by, and a match ID.
+func listKeys[T any](log *gossiplog.Log, prefix, after string, size int, item func(string, MatchID) T) iter.Seq2[T, error] {
+	return func(yield func(T, error) bool) {
+		for key, err := range log.MarkKeys(prefix, after) {
+			if err == nil && len(key) <= len(prefix)+size {
 				err = fmt.Errorf("%w: the index key %q names no match", gossiplog.ErrCorrupt, key)
 			}
-			if !yield(MatchID(key[min(offset, len(key)):]), err) || err != nil {
+			if err != nil {
+				yield(*new(T), err)
+				return
+			}
+			if rest := key[len(prefix):]; !yield(item(rest[:size], MatchID(rest[size:])), nil) {
 				return
 			}
 		}

@@ -1,0 +1,83 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/gossiplog"
+)
+
+// maxBatch keeps an entry within the 16 KiB or so that a stock Canvas peer can always sync.
+const maxBatch = 40
+
+// A batcher puts the items that callers bring at the same time into one entry. A lone item does not wait.
+type batcher[T any] struct {
+	verifier *Verifier
+	action   string
+	queue    chan *batched[T]
+}
+
+type batched[T any] struct {
+	item T
+	err  error
+	done chan struct{}
+}
+
+func newBatcher[T any](v *Verifier, action string) *batcher[T] {
+	return &batcher[T]{verifier: v, action: action, queue: make(chan *batched[T], 4*amp.MaxItems)}
+}
+
+// add returns once the item is on disk. If ctx ends first, it may still be written.
+func (b *batcher[T]) add(ctx context.Context, item T) error {
+	request := &batched[T]{item: item, done: make(chan struct{})}
+	select {
+	case b.queue <- request:
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-b.verifier.lifetime.Done():
+		return b.verifier.Err()
+	}
+	if err := b.verifier.await(ctx, request.done); err != nil {
+		return err
+	}
+	return request.err
+}
+
+func (b *batcher[T]) run(ctx context.Context) error {
+	for {
+		var requests []*batched[T]
+		select {
+		case first := <-b.queue:
+			requests = append(requests, first)
+		case <-ctx.Done():
+			return nil
+		}
+		for len(requests) < maxBatch && len(b.queue) > 0 {
+			requests = append(requests, <-b.queue)
+		}
+		items := make([]T, len(requests))
+		for i, request := range requests {
+			items[i] = request.item
+		}
+		for i, err := range appendItems(ctx, b.verifier, b.action, items) {
+			requests[i].err = err
+			close(requests[i].done)
+		}
+	}
+}
+
+// appendItems logs items as one entry, or one by one if that is refused, and returns what became of each.
+func appendItems[T any](ctx context.Context, v *Verifier, action string, items []T) []error {
+	errs := make([]error, len(items))
+	if len(items) == 0 {
+		return errs
+	}
+	_, err := v.config.Writer.Act(ctx, action, items)
+	for i := range items {
+		if errs[i] = err; len(items) > 1 && errors.Is(err, gossiplog.ErrInvalid) {
+			_, errs[i] = v.config.Writer.Act(ctx, action, items[i:i+1])
+		}
+	}
+	return errs
+}

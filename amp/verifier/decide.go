@@ -1,0 +1,197 @@
+package verifier
+
+import (
+	"context"
+	"time"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/gossiplog"
+)
+
+const (
+	// maxSkew is how far in the future an opening's time is still plausible.
+	maxSkew = 5 * time.Minute
+	// disputeTimeouts is how many times its timeout an unstaked match can stay disputed.
+	disputeTimeouts = 3
+)
+
+// A Chain reads AMP's registry.
+type Chain interface {
+	// Escrow returns what the chain shows for a staked match. An error delays the vote.
+	Escrow(ctx context.Context, match *amp.Match) (Escrow, error)
+}
+
+// An Escrow is a match on chain. The zero value is one that cannot be settled.
+type Escrow struct {
+	// Ready is set if the match is READY, with the same game, mode and players, and this verifier is the game's.
+	Ready bool
+	Stake amp.Stake
+	// Created is when the match was made on chain, and Expires when anyone can have it refunded.
+	Created, Expires time.Time
+}
+
+// A replay is this verifier's run of the referee on one transcript.
+type replay struct {
+	failed    bool // the referee gave no judgement, or could not be run
+	judgement amp.Judgement
+	receipt   gossiplog.ID
+}
+
+// A situation is all that a vote depends on. Times are by this node's clock.
+type situation struct {
+	match  *amp.Match
+	now    time.Time
+	escrow *Escrow // nil unless the chain has just been read
+
+	mayExpire      time.Time // by when this node has had time to hear all about the match
+	claimSeen      time.Time // when it first saw a claim
+	transcriptSeen time.Time // when it first saw the transcript that counts
+	replay         *replay   // of that transcript
+	fork           *amp.Fork
+}
+
+// A step is what to do next. At most one field is set.
+type step struct {
+	vote      *amp.Vote
+	wait      time.Time
+	readChain bool
+	replay    *amp.TranscriptSummary
+}
+
+// A schedule is the stake and the times that a match is decided by.
+type schedule struct {
+	stake amp.Stake
+	// closes is the last moment at which a claim or an unfinished transcript can start a response window, and
+	// ends is when an undecided match expires.
+	closes, ends time.Time
+}
+
+// decide is the whole of a verifier's judgement, as a pure function.
+func decide(s situation) step {
+	m, opening := s.match, s.match.Opening.Value
+	deadline := opening.Deadline.Time()
+	plan := schedule{closes: deadline, ends: deadline}
+	if plausible := opening.Opened.Time().Add(-maxSkew); s.now.Before(plausible) {
+		return step{wait: plausible}
+	}
+	if m.Game.Staked {
+		switch quiet := len(m.Claims)+len(m.Transcripts) == 0; {
+		case quiet && s.now.Before(deadline):
+			return step{wait: deadline}
+		case s.escrow == nil:
+			return step{readChain: true}
+		case s.escrow.Ready && !s.escrow.Created.After(deadline):
+			ends := s.escrow.Expires.Add(-m.Game.Margin.Duration())
+			plan = schedule{stake: s.escrow.Stake, closes: ends.Add(-m.Game.Window.Duration()), ends: ends}
+		case s.now.Before(deadline):
+			return step{readChain: true} // the players may yet stake
+		default:
+			return s.expire(plan)
+		}
+	}
+	if m.Outdated {
+		return s.expire(plan)
+	}
+
+	if m.Game.FirstClaimWins && len(m.Claims) > 0 {
+		first := m.Claims[0].Value
+		return step{vote: &amp.Vote{Match: m.ID, Outcome: first.Outcome, Basis: amp.Unopposed, Transcript: first.Transcript, Stake: plan.stake}}
+	}
+
+	claimed, disputed := m.Claimed(plan.stake)
+	if m.Game.ReplayOnly() || m.Game.HasReferee() && disputed {
+		if next, ok := s.byReferee(plan, claimed); ok {
+			return next
+		}
+	}
+	switch {
+	case m.Game.ReplayOnly():
+	case disputed:
+		return s.byArbiter(plan)
+	case claimed.Basis == amp.Unopposed:
+		return s.byLoneClaim(plan, claimed)
+	case claimed.Basis != "":
+		return step{vote: &claimed}
+	}
+	return s.expire(plan)
+}
+
+func (s situation) voteAt(due time.Time, vote amp.Vote) step {
+	if s.now.Before(due) {
+		return step{wait: due}
+	}
+	return step{vote: &vote}
+}
+
+func (s situation) expire(plan schedule) step {
+	vote := amp.Vote{Match: s.match.ID, Outcome: amp.Cancelled, Basis: amp.Expired, Stake: plan.stake}
+	return s.voteAt(later(plan.ends, s.mayExpire), vote)
+}
+
+func (s situation) byLoneClaim(plan schedule, claim amp.Vote) step {
+	switch game := s.match.Game; {
+	case game.Staked && !s.claimSeen.After(plan.closes):
+		return s.voteAt(plan.ends, claim)
+	case !game.Staked && !s.match.Claims[0].Time.Time().After(plan.closes):
+		// With nothing at stake the carrier's word will do, so that a restart near the deadline loses no claim.
+		return s.voteAt(s.claimSeen.Add(game.Window.Duration()), claim)
+	}
+	return s.expire(plan)
+}
+
+func (s situation) byArbiter(plan schedule) step {
+	m := s.match
+	if len(m.Rulings) > 0 {
+		vote := amp.Vote{Match: m.ID, Outcome: m.Rulings[0].Value, Basis: amp.Ruled, Stake: plan.stake}
+		for _, claim := range m.Claims {
+			if claim.Value.Outcome == vote.Outcome {
+				vote.Transcript = claim.Value.Transcript
+				break
+			}
+		}
+		return step{vote: &vote}
+	}
+	if opening := m.Opening.Value; !m.Game.Staked {
+		began := min(max(m.Claims[len(m.Claims)-1].Time, opening.Opened), opening.Deadline)
+		plan.ends = (began + disputeTimeouts*m.Game.Timeout).Time()
+	}
+	return s.expire(plan)
+}
+
+// byReferee is not ok if the referee has nothing to say.
+func (s situation) byReferee(plan schedule, claimed amp.Vote) (_ step, ok bool) {
+	m := s.match
+	transcripts := m.TranscriptsFor(plan.stake)
+	switch {
+	case len(transcripts) == 0:
+		return step{}, false
+	case s.fork != nil:
+		return step{vote: &amp.Vote{Match: m.ID, Outcome: s.fork.Outcome, Basis: amp.Forked, Transcript: s.fork.Transcript, Stake: plan.stake}}, true
+	case s.replay == nil:
+		return step{replay: &transcripts[0].Value}, true
+	case s.replay.failed:
+		return step{}, false
+	}
+	judgement := s.replay.judgement
+	vote := amp.Vote{
+		Match: m.ID, Outcome: judgement.Outcome, Basis: amp.Replayed,
+		Transcript: transcripts[0].Value.Hash, Receipt: s.replay.receipt, Stake: plan.stake,
+	}
+	due := s.transcriptSeen.Add(m.Game.Window.Duration())
+	switch {
+	case claimed.Basis == amp.Agreed && claimed.Outcome == vote.Outcome && claimed.Transcript == vote.Transcript:
+		due = s.now
+	case m.Game.Staked && s.transcriptSeen.After(plan.closes) && judgement.ToMove != 0:
+		return step{}, false // the seat to move has had no full window
+	case m.Game.Staked && due.After(plan.ends):
+		due = plan.ends
+	}
+	return s.voteAt(due, vote), true
+}
+
+func later(a, b time.Time) time.Time {
+	if a.After(b) {
+		return a
+	}
+	return b
+}

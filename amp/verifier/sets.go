@@ -1,0 +1,103 @@
+package verifier
+
+import (
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/canvasd/canvasd/amp"
+)
+
+// A dueSet is a queue of work in which each key stands at most once, so it is bounded by what the keys name.
+type dueSet[K comparable] struct {
+	ready chan struct{}
+	mu    sync.Mutex
+	keys  map[K]struct{}
+}
+
+func newDueSet[K comparable]() *dueSet[K] {
+	return &dueSet[K]{ready: make(chan struct{}, 1), keys: make(map[K]struct{})}
+}
+
+func (s *dueSet[K]) add(keys ...K) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, key := range keys {
+		s.keys[key] = struct{}{}
+	}
+	s.signal()
+}
+
+// take removes up to limit keys, in no order.
+func (s *dueSet[K]) take(limit int) (taken []K) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.keys) <= limit {
+		taken = slices.Collect(maps.Keys(s.keys))
+		s.keys = make(map[K]struct{}) // a map that was once large stays slow to walk
+		return taken
+	}
+	for key := range s.keys {
+		if len(taken) == limit {
+			break
+		}
+		taken = append(taken, key)
+		delete(s.keys, key)
+	}
+	s.signal()
+	return taken
+}
+
+func (s *dueSet[K]) signal() {
+	if len(s.keys) > 0 {
+		raise(s.ready)
+	}
+}
+
+func raise(signal chan<- struct{}) {
+	select {
+	case signal <- struct{}{}:
+	default:
+	}
+}
+
+// watchers are those who wait for news of matches.
+type watchers struct {
+	mu      sync.Mutex
+	byMatch map[amp.MatchID][]chan struct{}
+}
+
+func (w *watchers) add(id amp.MatchID) (news <-chan struct{}, remove func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.byMatch == nil {
+		w.byMatch = make(map[amp.MatchID][]chan struct{})
+	}
+	signal := make(chan struct{}, 1)
+	w.byMatch[id] = append(w.byMatch[id], signal)
+	return signal, func() {
+		w.mu.Lock()
+		defer w.mu.Unlock()
+		if w.byMatch[id] = slices.DeleteFunc(w.byMatch[id], func(c chan struct{}) bool { return c == signal }); len(w.byMatch[id]) == 0 {
+			delete(w.byMatch, id)
+		}
+	}
+}
+
+func (w *watchers) wake(id amp.MatchID) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, signal := range w.byMatch[id] {
+		raise(signal)
+	}
+}
+
+func (w *watchers) wakeAll() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for _, signals := range w.byMatch {
+		for _, signal := range signals {
+			raise(signal)
+		}
+	}
+}

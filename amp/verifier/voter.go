@@ -1,0 +1,285 @@
+package verifier
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/per"
+)
+
+const (
+	// One result is enough, so the verifier that opened a match gives it. The others step in one after another,
+	// this far apart, in case it is gone.
+	resultTurn = 400 * time.Millisecond
+	// refusalPause is the wait after the log refuses a vote or result, as it may when the roster has just changed.
+	refusalPause = time.Second
+)
+
+// The voter is the one goroutine that votes. It reads the log before each vote, and waits for the vote to be on
+// disk before it reads again. That is all that it takes to vote once per match.
+type voter struct {
+	*Verifier
+	due      *dueSet[amp.MatchID]
+	duties   chan struct{}
+	cases    map[amp.MatchID]*openCase
+	replays  errands
+	readings errands
+	reports  chan func() // from errands, to be called by the voter
+}
+
+// An openCase is what the voter knows of an undecided match beyond what the log says. Losing it only delays a vote.
+type openCase struct {
+	timer      *time.Timer
+	known      time.Time
+	claimSeen  time.Time
+	quorumSeen time.Time
+
+	transcript     common.Hash // the one that counts
+	transcriptSeen time.Time
+	replay         *replay
+	replaying      bool
+	replayFailures int
+
+	transcriptsSearched int // for a fork
+	fork                *amp.Fork
+
+	escrow     *Escrow
+	escrowRead time.Time
+	reading    bool
+	readings   int
+}
+
+func newVoter(v *Verifier) *voter {
+	return &voter{
+		Verifier: v, due: newDueSet[amp.MatchID](), duties: make(chan struct{}, 1), cases: make(map[amp.MatchID]*openCase),
+		replays: make(errands, maxErrands), readings: make(errands, maxErrands), reports: make(chan func()),
+	}
+}
+
+func (v *voter) start() {
+	v.spawn(v.run)
+	for range replayWorkers {
+		v.spawn(func(ctx context.Context) error { return v.replays.work(ctx, v.reports) })
+	}
+	for range chainWorkers {
+		v.spawn(func(ctx context.Context) error { return v.readings.work(ctx, v.reports) })
+	}
+}
+
+func (v *voter) run(ctx context.Context) (err error) {
+	defer func() {
+		for id := range v.cases {
+			v.forget(id)
+		}
+	}()
+	for err == nil {
+		select {
+		case <-v.due.ready:
+			err = v.consider(ctx, v.due.take(maxBatch))
+		case report := <-v.reports:
+			report()
+		case <-v.duties:
+			err = v.doDuties(ctx)
+		case <-ctx.Done():
+			return nil
+		}
+	}
+	return err
+}
+
+// A round is what the voter writes after looking at some matches.
+type round struct {
+	view    *gossiplog.View
+	roster  *per.Roster
+	now     time.Time
+	votes   []amp.Vote
+	results []amp.Result
+}
+
+func (v *voter) consider(ctx context.Context, ids []amp.MatchID) error {
+	var r round
+	err := v.config.Log.View(func(view *gossiplog.View) error {
+		r = round{view: view, now: v.config.Now()}
+		r.roster, _ = v.config.Rules.Domain().Roster(view)
+		for _, id := range ids {
+			if err := v.considerMatch(&r, id); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return err
+	}
+	for i, err := range appendItems(ctx, v.Verifier, amp.ActionResult, r.results) {
+		if err := v.wrote(r.results[i].Match, err); err != nil {
+			return err
+		}
+	}
+	for i, err := range appendItems(ctx, v.Verifier, amp.ActionVote, r.votes) {
+		if err := v.wrote(r.votes[i].Match, err); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (v *voter) wrote(id amp.MatchID, err error) error {
+	if errors.Is(err, gossiplog.ErrInvalid) {
+		v.config.Logger.Warn("the log refused this verifier's entry", "match", id, "error", err)
+		v.cases[id].transcriptsSearched = 0
+		v.wakeIn(id, refusalPause)
+		return nil
+	}
+	if err == nil {
+		v.changed(id)
+	}
+	return err
+}
+
+func (v *voter) considerMatch(r *round, id amp.MatchID) error {
+	m, ok := v.config.Rules.Match(r.view, id, nil)
+	if !ok || m.Void || !r.roster.IsVerifier(v.Address()) {
+		v.forget(id)
+		return nil
+	}
+	if _, decided := m.Result(); decided {
+		v.forget(id)
+		return nil
+	}
+	if vote, voted := m.VoteBy(v.Address()); voted {
+		return v.considerResult(r, m, vote)
+	}
+	if m.Opening.Value.Opened < amp.MillisAt(v.config.VotesFrom) {
+		return nil
+	}
+	c := v.open(id, r.now)
+	switch next := decide(v.situation(r, m, c)); {
+	case next.vote != nil:
+		r.votes = append(r.votes, *next.vote)
+	case next.replay != nil:
+		v.startReplay(m, c, *next.replay)
+	case next.readChain:
+		v.readChain(m, c, r.now)
+	default:
+		v.wakeIn(id, next.wait.Sub(r.now))
+	}
+	return nil
+}
+
+// situation also notes the time of whatever it sees for the first time.
+func (v *voter) situation(r *round, m *amp.Match, c *openCase) situation {
+	if len(m.Claims) > 0 && c.claimSeen.IsZero() {
+		c.claimSeen = r.now
+	}
+	var stake amp.Stake
+	if c.escrow != nil {
+		stake = c.escrow.Stake
+	}
+	if transcripts := m.TranscriptsFor(stake); len(transcripts) > 0 {
+		if best := transcripts[0].Value.Hash; best != c.transcript {
+			c.transcript, c.transcriptSeen, c.replay, c.replayFailures = best, r.now, nil, 0
+		}
+		if len(transcripts) != c.transcriptsSearched {
+			c.transcriptsSearched, c.fork = len(transcripts), nil
+			if fork, ok := v.config.Rules.Fork(r.view, m, stake); ok {
+				c.fork = &fork
+			}
+		}
+	}
+	s := situation{
+		match: m, now: r.now, mayExpire: c.known.Add(v.config.Sweep),
+		claimSeen: c.claimSeen, transcriptSeen: c.transcriptSeen, replay: c.replay, fork: c.fork,
+	}
+	if r.now.Sub(c.escrowRead) <= escrowLifetime {
+		s.escrow = c.escrow
+	}
+	return s
+}
+
+// considerResult countersigns only the outcome that this verifier voted for.
+func (v *voter) considerResult(r *round, m *amp.Match, own amp.Vote) error {
+	votes := amp.Supporting(m.Votes, own.Outcome, own.Stake)
+	counted := slices.ContainsFunc(votes, func(vote amp.Logged[amp.CastVote]) bool { return vote.Author == v.Address() })
+	if !counted || amp.CountVerifiers(votes, r.roster) < r.roster.Quorum() {
+		v.forget(m.ID) // the next vote brings it back
+		return nil
+	}
+	c := v.open(m.ID, r.now)
+	if c.quorumSeen.IsZero() {
+		c.quorumSeen = r.now
+	}
+	verifiers := r.roster.Verifiers()
+	turn := (slices.Index(verifiers, v.Address()) - max(0, slices.Index(verifiers, m.Opening.Author)) + len(verifiers)) % len(verifiers)
+	if wait := c.quorumSeen.Add(time.Duration(turn) * resultTurn).Sub(r.now); wait > 0 {
+		v.wakeIn(m.ID, wait)
+		return nil
+	}
+	opening := m.Opening.Value
+	statement, err := amp.Statement{Match: m.ID, Outcome: own.Outcome, Transcript: own.Transcript, Domain: opening.Domain}.Sign(v.config.Key)
+	r.results = append(r.results, amp.Result{
+		Statement: statement, Winner: opening.Winner(own.Outcome, own.Stake), Stake: own.Stake, Payouts: own.Stake.Payouts(own.Outcome),
+	})
+	return err
+}
+
+func (v *voter) open(id amp.MatchID, now time.Time) *openCase {
+	if v.cases[id] == nil {
+		v.cases[id] = &openCase{known: now}
+	}
+	return v.cases[id]
+}
+
+func (v *voter) wakeIn(id amp.MatchID, wait time.Duration) {
+	if c := v.cases[id]; c.timer == nil {
+		c.timer = time.AfterFunc(wait, func() { v.due.add(id) })
+	} else {
+		c.timer.Reset(wait)
+	}
+}
+
+func (v *voter) forget(id amp.MatchID) {
+	if c := v.cases[id]; c != nil && c.timer != nil {
+		c.timer.Stop()
+	}
+	delete(v.cases, id)
+}
+
+// doDuties keeps a federation usable without its operators: a snapshot follows each roster, and a new federation
+// gets terms for any game. Those are left to one member, since a second might overwrite what an operator set.
+func (v *voter) doDuties(ctx context.Context) error {
+	var seal, addGame, staked bool
+	domain := v.config.Rules.Domain()
+	err := v.config.Log.View(func(view *gossiplog.View) error {
+		roster, _ := domain.Roster(view)
+		if !roster.Has(v.Address(), per.Publish) {
+			return nil
+		}
+		snapshot, _ := domain.Snapshot(view)
+		sealed, ok := domain.Roster(view.Before(snapshot))
+		seal = !ok || sealed.Hash != roster.Hash
+		publishers := slices.DeleteFunc(roster.Verifiers(), func(a common.Address) bool { return !roster.Has(a, per.Publish) })
+		addGame = roster.Version == 1 && len(publishers) > 0 && publishers[0] == v.Address()
+		staked = roster.Policy.Contract != common.Address{}
+		return nil
+	})
+	if err == nil && seal {
+		_, err = v.config.Writer.Snapshot(ctx)
+	}
+	if err == nil && addGame {
+		var games []amp.Logged[amp.Game]
+		if games, err = v.Games(); err == nil && len(games) == 0 {
+			_, err = v.PublishGame(ctx, amp.NewFallbackGame(staked))
+		}
+	}
+	if errors.Is(err, gossiplog.ErrInvalid) { // the roster has changed again, which calls this anew
+		return nil
+	}
+	return err
+}

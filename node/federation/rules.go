@@ -1,0 +1,141 @@
+package federation
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/per"
+	"github.com/canvasd/canvasd/session"
+	"github.com/canvasd/canvasd/session/eip712"
+	"github.com/canvasd/canvasd/session/siwe"
+	"github.com/canvasd/canvasd/signers"
+)
+
+// RulesName is the name under which a store remembers these rules.
+const RulesName = "federation"
+
+const walletPrefix = "wallet."
+
+// The names that refusals carry in [gossiplog.InvalidError].
+const (
+	ruleFounding  = "federation.founding"
+	ruleWriters   = "federation.writers"
+	ruleCanonical = "federation.canonical"
+	ruleUnknown   = "federation.unknown"
+)
+
+// Rules are the [gossiplog.Rules] of a federation. They take no settings: the topic decides everything.
+type Rules struct {
+	app     *session.Rules
+	domain  *per.Domain
+	matches *amp.Rules
+}
+
+// IsTopic reports whether a topic is a federation's: a name, a dot, and the root's address in lower-case hex.
+func IsTopic(topic string) bool {
+	_, err := per.ParseTopic(topic)
+	return err == nil
+}
+
+// NewRules returns the rules of the federation that a topic names.
+func NewRules(topic string) (*Rules, error) {
+	domain, err := per.ParseTopic(topic)
+	if err != nil {
+		return nil, err
+	}
+	app := session.NewRules(session.Config{Schemes: []session.Scheme{siwe.Scheme{}, eip712.Scheme{}}})
+	return &Rules{app: app, domain: domain, matches: amp.NewRules(domain)}, nil
+}
+
+// Matches returns the part of the rules that concerns matches, which can also read them back.
+func (r *Rules) Matches() *amp.Rules { return r.matches }
+
+// Name returns [RulesName].
+func (*Rules) Name() string { return RulesName }
+
+// Codecs returns the four that are signed. A federation has no Canvas snapshot.
+func (r *Rules) Codecs() []signers.Codec {
+	return slices.DeleteFunc(r.app.Codecs(), func(codec signers.Codec) bool { return codec == signers.Unsigned })
+}
+
+// Check implements [gossiplog.Rules].
+func (r *Rules) Check(e *gossiplog.Entry) (gossiplog.Admit, error) {
+	payload, admitAsApp, err := r.app.Inspect(e)
+	if err != nil {
+		return nil, err
+	}
+	w := writing{plain: e.Canonical() && e.Signature.Codec == signers.DagCBOR}
+	var admitAction gossiplog.Admit
+	switch payload := payload.(type) {
+	case *session.Session:
+		w.author, w.founds = walletOf(payload.DID), true
+	case *session.Action:
+		w.author, w.founds = walletOf(payload.DID), payload.Name == per.ActionRoster
+		if admitAction, err = r.checkAction(e, w, payload); err != nil {
+			return nil, err
+		}
+	default:
+		return nil, gossiplog.Refuse(ruleUnknown, "a federation takes only sessions and actions")
+	}
+	return func(a *gossiplog.Admission) error {
+		if err := admitAsApp(a); err != nil {
+			return err
+		}
+		if err := r.checkWriter(a.View, w); err != nil || admitAction == nil {
+			return err
+		}
+		return admitAction(a)
+	}, nil
+}
+
+// A writing is what decides whether an entry's author may write it.
+type writing struct {
+	author common.Address
+	plain  bool // canonical bytes under dag-cbor, which no outsider can give a second ID
+	founds bool // of a kind that can come before the first roster
+}
+
+// walletOf reads a DID that one of the two schemes has matched.
+func walletOf(did string) common.Address {
+	_, address, _ := ethsig.SplitDID(did)
+	return common.HexToAddress(address)
+}
+
+func errNotPlain() error {
+	return gossiplog.Refuse(ruleCanonical, "it must be canonical bytes under the codec %s", signers.DagCBOR)
+}
+
+func (r *Rules) checkAction(e *gossiplog.Entry, w writing, action *session.Action) (gossiplog.Admit, error) {
+	prefix, _, dotted := strings.Cut(action.Name, ".")
+	switch prefix += "."; {
+	case !dotted || prefix != per.ActionPrefix && prefix != amp.ActionPrefix && prefix != walletPrefix:
+		return nil, nil
+	case !w.plain:
+		return nil, errNotPlain()
+	case prefix == per.ActionPrefix:
+		return r.domain.Check(e, w.author, action.Name, action.Args)
+	case prefix == amp.ActionPrefix:
+		return r.matches.Check(e, w.author, action)
+	}
+	return nil, gossiplog.Refuse(ruleUnknown, "there is no action named %.64q", action.Name)
+}
+
+func (r *Rules) checkWriter(past *gossiplog.View, w writing) error {
+	roster, founded := r.domain.Roster(past)
+	switch {
+	case !founded && (w.author != r.domain.Root() || !w.founds):
+		return gossiplog.Refuse(ruleFounding, "with no roster among its ancestors, only the root's session and roster are admitted")
+	case founded && roster.Policy.Writers == per.WritersAnyone:
+		return nil
+	case founded && !roster.Lists(w.author):
+		return gossiplog.Refuse(ruleWriters, "only principals may write, and %s is not on roster version %d", w.author, roster.Version)
+	case !w.plain:
+		return errNotPlain()
+	}
+	return nil
+}
