@@ -21,7 +21,7 @@ const (
 	// never is a SyncInterval or a Patience that does not come round in a test.
 	never = time.Hour
 	// brief is a Patience for tests that wait it out.
-	brief = 700 * time.Millisecond
+	brief = time.Second
 )
 
 // These tests mostly wait for peers, so more can run at once than there are processors.

@@ -53,14 +53,16 @@ func newStockPeer(t *testing.T) *stockPeer {
 	h.RemoveStreamHandler(identify.IDPush)
 	p := &stockPeer{Host: h, t: t, pushes: make(chan *pushStream, 64)}
 	h.SetStreamHandler(pushID, func(s network.Stream) { p.pushes <- newPushStream(t, s) })
-	h.SetStreamHandler(identifyID, func(s network.Stream) {
-		defer s.Close()
-		_ = pbio.NewDelimitedWriter(s).WriteMsg(&identifypb.Identify{
-			Protocols:   protocol.ConvertToStrings(h.Mux().Protocols()),
-			ListenAddrs: [][]byte{h.Addrs()[0].Bytes()},
-		})
-	})
+	h.SetStreamHandler(identifyID, p.identify)
 	return p
+}
+
+func (p *stockPeer) identify(s network.Stream) {
+	defer s.Close()
+	_ = pbio.NewDelimitedWriter(s).WriteMsg(&identifypb.Identify{
+		Protocols:   protocol.ConvertToStrings(p.Mux().Protocols()),
+		ListenAddrs: [][]byte{p.Addrs()[0].Bytes()},
+	})
 }
 
 func (p *stockPeer) addr() string { return p.Addrs()[0].String() + "/p2p/" + p.ID().String() }

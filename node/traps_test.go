@@ -40,6 +40,19 @@ func TestServesCanvasIdentify(t *testing.T) {
 	}
 }
 
+func TestAsksAgainIfIdentifyFails(t *testing.T) {
+	t.Parallel()
+	topic, stock := start(t, node.Config{}), newStockPeer(t)
+	stock.SetStreamHandler(identifyID, func(s network.Stream) {
+		stock.SetStreamHandler(identifyID, stock.identify)
+		_ = s.Reset()
+	})
+	stock.meet(topic)
+	if got := topic.Status().Peers; got != 1 {
+		t.Errorf("the topic has %d peers", got)
+	}
+}
+
 func TestServesCanvasPing(t *testing.T) {
 	t.Parallel()
 	topic, stock := start(t, node.Config{}), newStockPeer(t)

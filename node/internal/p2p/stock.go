@@ -2,6 +2,7 @@ package p2p
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +19,7 @@ import (
 	"github.com/libp2p/go-msgio/pbio"
 	ma "github.com/multiformats/go-multiaddr"
 	manet "github.com/multiformats/go-multiaddr/net"
+	"github.com/multiformats/go-multistream"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/canvasd/canvasd/node/internal/tasks"
@@ -29,7 +31,8 @@ const (
 	identifyProtocol protocol.ID = "/canvas/id/1.0.0"
 	pingProtocol     protocol.ID = "/canvas/ping/1.0.0"
 
-	maxIdentifySize = 8 << 10
+	maxIdentifySize  = 8 << 10
+	identifyAttempts = 6
 )
 
 func (n *Network) serveStockProtocols() {
@@ -81,7 +84,7 @@ func (n *Network) identify(id peer.ID) {
 	}
 	n.tasks.Go(func(ctx context.Context) {
 		for again := true; again; {
-			if err := n.askIdentify(ctx, id); err != nil {
+			if err := n.insistOnIdentify(ctx, id); err != nil {
 				n.logger.Debug("cannot identify a peer", "peer", id, "error", err)
 			}
 			n.mu.Lock()
@@ -92,6 +95,19 @@ func (n *Network) identify(id peer.ID) {
 			n.mu.Unlock()
 		}
 	})
+}
+
+// insistOnIdentify tries again if a peer is slow, as Canvas JS is while it
+// writes, because nothing else would prompt another attempt on that connection.
+func (n *Network) insistOnIdentify(ctx context.Context, id peer.ID) error {
+	pause := tasks.Backoff{Min: 100 * time.Millisecond, Max: n.cfg.Patience}
+	for attempt := 1; ; attempt++ {
+		err := n.askIdentify(ctx, id)
+		unsupported := errors.Is(err, multistream.ErrNotSupported[protocol.ID]{})
+		if err == nil || unsupported || attempt == identifyAttempts || !n.isConnected(id) || !tasks.Sleep(ctx, pause.Next()) {
+			return err
+		}
+	}
 }
 
 // askIdentify passes the answer on as the host's own identify would, since
