@@ -228,14 +228,14 @@ func TestGossipRecoversWhenASecondConnectionOutlivesTheFirst(t *testing.T) {
 
 func TestJSFindsANodeThroughOurRendezvousServer(t *testing.T) {
 	t.Parallel()
-	bootstrap := joinGo(t, node.Config{RendezvousServer: true}, node.TopicConfig{Name: "unrelated"})
-	early := startGo(t, node.Config{Bootstrap: []string{bootstrap.addr()}})
+	bootstrap := webSocketAddr(openGo(t, node.Config{RendezvousServer: true}))
+	early := startGo(t, node.Config{Bootstrap: []string{bootstrap}})
 	early.write(10)
-	js := startJS(t, "--listen", anyPort, "--bootstrap", bootstrap.addr(), "--append", "10")
+	js := startJS(t, "--listen", anyPort, "--bootstrap", bootstrap, "--append", "10")
 	converge(t, 20, early, js)
 
 	check(t, early.Node().Close())
-	converge(t, 20, js, startGo(t, node.Config{Bootstrap: []string{bootstrap.addr()}}))
+	converge(t, 20, js, startGo(t, node.Config{Bootstrap: []string{bootstrap}}))
 }
 
 func TestNodesMeetThroughAJSRendezvousServer(t *testing.T) {

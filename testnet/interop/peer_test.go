@@ -160,14 +160,19 @@ func startGo(t *testing.T, cfg node.Config) goPeer {
 	return joinGo(t, cfg, node.TopicConfig{Name: topicName})
 }
 
-// joinGo turns the timed sync off, so that it cannot hide a failure of the path under test.
-func joinGo(t *testing.T, cfg node.Config, topicConfig node.TopicConfig) goPeer {
+// openGo turns the timed sync off, so that it cannot hide a failure of the path under test.
+func openGo(t *testing.T, cfg node.Config) *node.Node {
 	t.Helper()
 	cfg.SyncInterval, cfg.Logger = time.Hour, slog.New(slog.NewTextHandler(t.Output(), nil))
 	n, err := node.Open(t.Context(), cfg)
 	check(t, err)
 	t.Cleanup(func() { check(t, n.Close()) })
-	topic, err := n.Join(t.Context(), topicConfig)
+	return n
+}
+
+func joinGo(t *testing.T, cfg node.Config, topicConfig node.TopicConfig) goPeer {
+	t.Helper()
+	topic, err := openGo(t, cfg).Join(t.Context(), topicConfig)
 	check(t, err)
 	return goPeer{topic, t}
 }
