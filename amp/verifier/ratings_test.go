@@ -1,0 +1,84 @@
+package verifier
+
+import (
+	"encoding/binary"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/ethereum/go-ethereum/common"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/gossiplog"
+)
+
+func decidedMatches(random *rand.Rand, n int) (matches []*amp.Match) {
+	for i := range n {
+		var entry gossiplog.ID
+		binary.BigEndian.PutUint64(entry[:], uint64(i+1))
+		result := amp.Attestation{Basis: amp.Agreed, Standing: amp.Final}
+		result.Outcome = amp.Outcome(1 + random.IntN(4))
+		matches = append(matches, &amp.Match{
+			ID: amp.MatchID(fmt.Sprint(i)), Game: &amp.Game{},
+			Opening: amp.Logged[amp.Opening]{Value: amp.Opening{A: common.Address{1, byte(random.IntN(5))}, B: common.Address{2, byte(random.IntN(5))}}},
+			Results: []amp.Logged[amp.Attestation]{{Entry: entry, Value: result}},
+		})
+	}
+	return matches
+}
+
+func arrive(t *ratingTable, m *amp.Match) bool {
+	return t.update(m, amp.Decision{Entry: m.Results[0].Entry, Match: m.ID})
+}
+
+func TestRatingsDoNotDependOnArrivalOrder(t *testing.T) {
+	random := rand.New(rand.NewPCG(1, 1))
+	matches := decidedMatches(random, 200)
+	shuffled, ordered := newRatingTable(), newRatingTable()
+	for _, i := range random.Perm(len(matches)) {
+		arrive(shuffled, matches[i])
+	}
+	for _, i := range random.Perm(len(matches))[:20] {
+		matches[i].Results[0].Value.Standing = amp.Refuted
+		shuffled.update(matches[i], amp.Decision{})
+	}
+	for _, m := range matches {
+		arrive(ordered, m)
+	}
+	if !maps.Equal(shuffled.Players, ordered.Players) || shuffled.Results != 180 {
+		t.Errorf("%d results give %v, want %v", shuffled.Results, shuffled.Players, ordered.Players)
+	}
+}
+
+func TestOnlyAChangeBeforeTheTailTakesARebuild(t *testing.T) {
+	matches, table := decidedMatches(rand.New(rand.NewPCG(2, 2)), tailLength+3), newRatingTable()
+	for _, m := range matches[1:] {
+		arrive(table, m)
+	}
+	if !table.update(matches[1], amp.Decision{}) {
+		t.Error("a late vote took a rebuild")
+	}
+	if matches[1].Results[0].Value.Standing = amp.Contested; table.update(matches[1], amp.Decision{}) || arrive(table, matches[0]) {
+		t.Error("an old result changed without a rebuild")
+	}
+}
+
+func TestUnratedResults(t *testing.T) {
+	for _, c := range []struct {
+		outcome       amp.Outcome
+		basis         amp.Basis
+		staked, rated bool
+	}{
+		{amp.Draw, amp.Agreed, false, true},
+		{amp.Cancelled, amp.Agreed, true, false},
+		{amp.WinA, amp.Unopposed, false, false},
+		{amp.WinA, amp.Unopposed, true, true},
+	} {
+		m, table := decidedMatches(rand.New(rand.NewPCG(3, 3)), 1)[0], newRatingTable()
+		m.Game.Staked, m.Results[0].Value.Outcome, m.Results[0].Value.Basis = c.staked, c.outcome, c.basis
+		if arrive(table, m); (len(table.Players) == 2) != c.rated || table.Results != 1 {
+			t.Errorf("%+v: %v", c, table.Players)
+		}
+	}
+}
