@@ -23,7 +23,7 @@ var (
 	// ErrFull means that the federation has as many active matches as this node allows.
 	ErrFull = errors.New("too many matches are active")
 	// ErrSettled means that a match is over, and what was offered can no longer change it.
-	ErrSettled = errors.New("Match already settled or not found") //nolint:staticcheck // AMP's clients match on this text
+	ErrSettled = errors.New("Match already settled or not found") // AMP's text
 	// ErrRejected matches every error that is the fault of what a caller offered, besides [gossiplog.ErrInvalid].
 	ErrRejected = errors.New("rejected")
 )
