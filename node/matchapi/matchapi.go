@@ -1,0 +1,130 @@
+// Package matchapi serves what a node knows of its federation's matches, over HTTP.
+//
+//	GET /api/amp/matches/{id}                     all that the log says about a match
+//	GET /api/amp/matches/{id}/attestation         its result, as JSON or by the Accept header
+//	GET /api/amp/matches/{id}/attestation.capnp   its result, as a Cap'n Proto message
+//	GET /api/amp/games                            every game's latest terms
+//	GET /api/amp/games/{id}                       the terms of a game's next match
+//	GET /api/amp/players/{address}                a rating and record
+//	GET /api/amp/players/{address}/matches        a history, newest first: ?limit= and ?after=
+//	GET /api/amp/leaderboard                      the best players: ?limit=
+//
+// A failure is its cause as text. There is no authentication, and any origin may call.
+package matchapi
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"time"
+
+	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/gossiplog"
+)
+
+// Prefix starts the path of every route.
+const Prefix = "/api/amp/"
+
+// transferTime is how long a client has to read a response.
+const transferTime = time.Minute
+
+// Config describes a handler. The zero value will do.
+type Config struct {
+	// Next gets the requests that match no route here. Nil answers 404.
+	Next http.Handler
+	// Logger receives the failures that are the node's own. Nil discards them.
+	Logger *slog.Logger
+}
+
+type handler struct {
+	verifier *verifier.Verifier
+	logger   *slog.Logger
+}
+
+// An endpoint answers a request, or returns why it did not.
+type endpoint func(http.ResponseWriter, *http.Request) error
+
+// New returns the routes under [Prefix]. It can be the Next of package httpapi's handler.
+func New(v *verifier.Verifier, config Config) http.Handler {
+	h := &handler{verifier: v, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	routes := http.NewServeMux()
+	for path, serve := range map[string]endpoint{
+		"matches/{id}":                   h.match,
+		"matches/{id}/attestation":       h.negotiatedAttestation,
+		"matches/{id}/attestation.json":  h.jsonAttestation,
+		"matches/{id}/attestation.capnp": h.capnpAttestation,
+		"games":                          h.games,
+		"games/{id}":                     h.game,
+		"players/{address}":              h.player,
+		"players/{address}/matches":      h.history,
+		"leaderboard":                    h.leaderboard,
+	} {
+		routes.Handle(Prefix+path, h.route(serve))
+	}
+	if config.Next == nil {
+		config.Next = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			w.Header().Set("Access-Control-Allow-Origin", "*")
+			http.Error(w, fmt.Sprintf("there is no route %.200q", r.URL.Path), http.StatusNotFound)
+		})
+	}
+	routes.Handle("/", config.Next)
+	return routes
+}
+
+func (h *handler) route(serve endpoint) http.HandlerFunc {
+	const allowed = "GET, HEAD, OPTIONS"
+	return func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Access-Control-Allow-Origin", "*")
+		switch r.Method {
+		case http.MethodGet, http.MethodHead:
+			if err := serve(w, r); err != nil {
+				h.fail(w, r, err)
+			}
+		case http.MethodOptions:
+			w.Header().Set("Access-Control-Allow-Methods", allowed)
+			w.Header().Set("Access-Control-Allow-Headers", "*")
+			w.WriteHeader(http.StatusNoContent)
+		default:
+			w.Header().Set("Allow", allowed)
+			http.Error(w, "this route takes only "+allowed, http.StatusMethodNotAllowed)
+		}
+	}
+}
+
+// A requestError is the client's mistake.
+type requestError struct{ error }
+
+func badRequest(format string, args ...any) error { return requestError{fmt.Errorf(format, args...)} }
+
+// fail answers with the cause. The node's own failures may name its files, so they go to the log instead.
+func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
+	switch {
+	case errors.As(err, new(requestError)):
+		http.Error(w, err.Error(), http.StatusBadRequest)
+	case errors.Is(err, gossiplog.ErrNotFound):
+		http.Error(w, err.Error(), http.StatusNotFound)
+	case errors.Is(err, gossiplog.ErrClosed):
+		http.Error(w, "the node is stopping", http.StatusServiceUnavailable)
+	default:
+		h.logger.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
+		http.Error(w, "the node failed; its log has the cause", http.StatusInternalServerError)
+	}
+}
+
+func writeJSON[T any](w http.ResponseWriter, value T) error {
+	text, err := json.Marshal(value)
+	if err == nil {
+		write(w, "application/json", text)
+	}
+	return err
+}
+
+func write(w http.ResponseWriter, contentType string, body []byte) {
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(transferTime))
+	w.Header().Set("Content-Type", contentType)
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	_, _ = w.Write(body)
+}
