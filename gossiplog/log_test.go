@@ -29,6 +29,31 @@ func TestConcurrentAppendsMakeOneChain(t *testing.T) {
 	}
 }
 
+func TestRefusedAppendsDoNotBreakTheChainOfOthers(t *testing.T) {
+	l := openLog(t, t.TempDir(), Config{Rules: ruleFunc(func(e *Entry, _ *Admission) error {
+		if e.Payload.Bytes()[0] == 0 {
+			return errors.New("zero")
+		}
+		return nil
+	})})
+	var writers sync.WaitGroup
+	for i := range 300 {
+		writers.Go(func() {
+			signer := l.Signer()
+			if i%5 == 1 {
+				signer = trusting{}
+			}
+			if _, err := l.AppendAs(t.Context(), signer, i%5); errors.Is(err, ErrInvalid) != (i%5 < 2) {
+				t.Errorf("append %d: %v", i, err)
+			}
+		})
+	}
+	writers.Wait()
+	if s := must(l.Verify(t.Context())); s.Entries != 180 || s.Clock != 181 {
+		t.Errorf("status %v", s)
+	}
+}
+
 func TestAppendMergesHeadsUnderAnotherSigner(t *testing.T) {
 	l, key := openLog(t, "", Config{}), testKey()
 	insertAll(t, l, must(Sign(key, testTopic, nil, "a")), must(Sign(key, testTopic, nil, "b")))
@@ -191,4 +216,23 @@ func BenchmarkSync(b *testing.B) {
 	b.ResetTimer()
 	added := must(sink.Sync(b.Context(), servedBy(b, source)))
 	b.ReportMetric(float64(added)/b.Elapsed().Seconds(), "entries/s")
+}
+
+func BenchmarkAppend(b *testing.B) {
+	for _, callers := range []int{1, 64} {
+		b.Run(fmt.Sprint(callers, " callers"), func(b *testing.B) {
+			l := openLog(b, b.TempDir(), Config{})
+			var writers sync.WaitGroup
+			b.ResetTimer()
+			for first := range callers {
+				writers.Go(func() {
+					for i := first; i < b.N; i += callers {
+						must(l.Append(b.Context(), i))
+					}
+				})
+			}
+			writers.Wait()
+			b.ReportMetric(float64(b.N)/b.Elapsed().Seconds(), "entries/s")
+		})
+	}
 }

@@ -151,18 +151,24 @@ func (w *writer) publish() {
 func (w *writer) stageGroup(tx txn, group []*candidate) (err error) {
 	f, before := w.frontier, w.frontier.entries
 	leaves := make([]child, 0, len(group))
-	for _, c := range group {
-		c.Added, c.Err = false, nil
-		if c.draft != nil {
-			if w.complete(c); c.Err != nil {
-				continue
-			}
+	// Appends are signed ahead as a chain, so that their signatures can be checked as a batch. A refusal breaks
+	// the chain, and the rest are signed again, fewer at a time.
+	signed, ahead := 0, maxBatchEntries
+	for i, c := range group {
+		if c.draft == nil {
+			c.Added, c.Err = false, nil
+		} else if i >= signed {
+			signed, ahead = i+w.complete(group[i:min(len(group), i+ahead)]), min(2*ahead, maxBatchEntries)
 		}
-		if err := w.stage(tx, c); err != nil {
-			return err
+		if c.Err == nil {
+			if err := w.stage(tx, c); err != nil {
+				return err
+			}
 		}
 		if c.Added {
 			leaves = append(leaves, child{c.Entry.ID, c.leaf})
+		} else if c.draft != nil {
+			signed, ahead = 0, 1
 		}
 	}
 	if len(leaves) == 0 {
@@ -174,17 +180,27 @@ func (w *writer) stageGroup(tx txn, group []*candidate) (err error) {
 	return errors.Join(tx.addArrivals(before, leaves), f.saveTips(tx, before), tx.setSummary(f.summary))
 }
 
-// complete makes an append's entry on the current heads, and checks it as any peer will.
-func (w *writer) complete(c *candidate) {
+// complete makes the entries of the leading appends, each on the one before, and checks them as any peer will.
+// It returns how many it has dealt with, at least one.
+func (w *writer) complete(group []*candidate) (n int) {
 	heads := w.frontier.sortedHeads()
-	c.Entry, c.Err = sign(c.draft.signer, w.log.Topic(), heads[max(0, len(heads)-maxParents):], c.draft.payload)
-	if c.Err != nil {
-		return
+	if len(heads) > maxParents {
+		heads, group = heads[len(heads)-maxParents:], group[:1]
 	}
-	c.leaf = leafHash(c.Entry.ID, c.Entry.Tuple)
-	if err := w.log.check([]*candidate{c}); err != nil {
-		c.Err = err
+	for ; n < len(group) && group[n].draft != nil; n++ {
+		c := group[n]
+		c.Added = false
+		if c.Entry, c.Err = sign(c.draft.signer, w.log.Topic(), heads, c.draft.payload); c.Err != nil {
+			break
+		}
+		c.leaf, heads = leafHash(c.Entry.ID, c.Entry.Tuple), []ID{c.Entry.ID}
 	}
+	if err := w.log.check(group[:n]); err != nil {
+		for _, c := range group[:n] {
+			c.Err = err
+		}
+	}
+	return max(n, 1)
 }
 
 // stage admits one entry, or records why not. An error is a failure of storage.
