@@ -63,6 +63,9 @@ type Config struct {
 	// gossipsub itself, and Close leaves it open. Listen, Announce and the four
 	// NAT settings describe the node's own host, so they must then be unset.
 	Host host.Host
+	// Offline makes a node that neither listens nor dials, for work on Dir's stores. It ignores the settings above
+	// but Dir, and leaves the peer key and the known peers alone.
+	Offline bool
 
 	// SyncInterval is about how often each peer's log is compared with ours
 	// even if nothing suggests a difference. Zero means DefaultSyncInterval.
@@ -95,6 +98,9 @@ func (c Config) withDefaults() (Config, error) {
 }
 
 func (c Config) network() (p2p.Config, error) {
+	if c.Offline {
+		return p2p.Config{Patience: c.Patience, Logger: c.Logger}, nil
+	}
 	listen, badListen := parseAll("listen", c.Listen, ma.NewMultiaddr)
 	announce, badAnnounce := parseAll("announce", c.Announce, ma.NewMultiaddr)
 	peers, badPeer := parseAll("peer", c.Peers, parsePeer)

@@ -1,8 +1,10 @@
-// Package durable writes small files so that a crash leaves either the old content or the new.
+// Package durable writes files so that a crash or a failure leaves either the old content or the new.
 package durable
 
 import (
 	"errors"
+	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -10,13 +12,22 @@ import (
 
 // WriteFile replaces a file, which only its owner can then read, and returns once that is on disk.
 func WriteFile(path string, data []byte) error {
+	return publish(path, 0o600, Bytes(data), os.Rename)
+}
+
+// publish writes a temporary file beside path, and moves it there once it is on disk.
+func publish(path string, mode fs.FileMode, write func(io.Writer) error, move func(from, to string) error) error {
 	temporary, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-*")
-	if err != nil {
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		return &fs.PathError{Op: "write", Path: path, Err: failure.Err}
+	} else if err != nil {
 		return err
 	}
-	_, err = temporary.Write(data)
-	if err = errors.Join(err, temporary.Sync(), temporary.Close()); err == nil {
-		err = os.Rename(temporary.Name(), path)
+	if err = write(temporary); err == nil {
+		err = errors.Join(temporary.Chmod(mode), temporary.Sync())
+	}
+	if err = errors.Join(err, temporary.Close()); err == nil {
+		err = move(temporary.Name(), path)
 	}
 	if err != nil {
 		return errors.Join(err, os.Remove(temporary.Name()))
