@@ -19,7 +19,7 @@ const MaxName = 256
 
 // Why a ticket gave no match. The texts start as AMP's do.
 //
-//nolint:staticcheck,revive // Applications match on AMP's capitals.
+//nolint:staticcheck // Applications match on AMP's capitals.
 var (
 	ErrReplaced = errors.New("Queue closed: the same player has queued again")
 	ErrTimedOut = errors.New("Queue closed: no partner was found within timeoutMs")

@@ -65,7 +65,7 @@ func (c *connection) Login(_ context.Context, login schema.Login) (schema.UserSe
 	}
 	if err != nil {
 		c.server.authFailures.Add(1)
-		return nil, fmt.Errorf("Authentication failed: %w", err) //nolint:staticcheck,revive // AMP's text
+		return nil, fmt.Errorf("Authentication failed: %w", err) //nolint:staticcheck // AMP's text
 	}
 	c.loggedIn.Store(true)
 	return &user{server: c.server, visitor: &c.visitor, player: player, game: amp.GameID(login.GameID)}, nil

@@ -75,7 +75,9 @@ func TestALoneClaimOutlivesItsCallerAndAQuietMatchExpires(t *testing.T) {
 		}
 	}
 	cancel()
-	<-submitted
+	if err := <-submitted; err != nil && !errors.Is(err, context.Canceled) {
+		t.Fatal(err)
+	}
 	for table, want := range map[*fednet.Table]amp.Vote{
 		lone: {Outcome: amp.WinA, Basis: amp.Unopposed}, quiet: {Outcome: amp.Cancelled, Basis: amp.Expired},
 	} {
@@ -92,7 +94,7 @@ func TestConflictingClaimsAreDisputedUntilTheArbiterRules(t *testing.T) {
 	game := amp.NewGame(0, false)
 	game.Window = 60_000
 	check(t, fed.AddGame(ctx, game, nil))
-	table := pair(ctx, t, fed, 0, 1)
+	table := pair(ctx, t, fed, 2, 0)
 	claimWin := func(p *fednet.Player) <-chan error {
 		return later(func() error { _, err := p.Match.Submit(ctx, p.Match.Seat.Win(), common.Hash{}); return err })
 	}

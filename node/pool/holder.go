@@ -8,7 +8,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/matchmaker"
+	"github.com/canvasd/canvasd/gossiplog"
 )
 
 // maxTickets is how many tickets one node holds, and so how many an owner takes from it.
@@ -185,13 +187,19 @@ func (p *Pool) assignment(ctx context.Context, t *ticket) (none matchmaker.Assig
 	if err := p.awaitQuorum(waiting, t.opened.Entry, t.owner.wallet); err != nil {
 		return none, cmp.Or(ctx.Err(), fmt.Errorf("%w: a quorum did not store its opening: %w", matchmaker.ErrLost, err))
 	}
-	match, err := p.verifier.Match(t.opened.Match)
+	var logged amp.Logged[amp.Opening]
+	err := p.topic.Log().View(func(view *gossiplog.View) error {
+		if match, ok := p.verifier.Rules().Terms(view, t.opened.Match); ok {
+			logged = match.Opening
+		}
+		return nil
+	})
 	if err != nil {
-		return none, fmt.Errorf("%w: %w", matchmaker.ErrLost, err)
+		return none, err
 	}
-	opening := match.Opening.Value
-	if !opening.HasPlayer(t.Player) || opening.GameID != t.Game || match.Opening.Entry != t.opened.Entry {
+	opening := logged.Value
+	if !opening.HasPlayer(t.Player) || opening.GameID != t.Game || logged.Entry != t.opened.Entry {
 		return none, fmt.Errorf("%w: verifier %s named a match that is not this ticket's", matchmaker.ErrLost, t.owner.wallet)
 	}
-	return matchmaker.Assignment{Match: match.ID, Opening: opening, Quality: t.opened.Quality}, nil
+	return matchmaker.Assignment{Match: t.opened.Match, Opening: opening, Quality: t.opened.Quality}, nil
 }

@@ -36,7 +36,7 @@ func (p *Pool) ownerOf(b matchmaker.Bucket) (owner *link) {
 	return owner
 }
 
-// refreshRoster reads the roster, ends the links that it no longer allows, and returns it.
+// refreshRoster reads the roster, ends the links and tickets that it no longer allows, and returns it.
 func (p *Pool) refreshRoster() (roster *per.Roster) {
 	p.do(func() {
 		latest, err := p.verifier.Roster()
@@ -47,6 +47,11 @@ func (p *Pool) refreshRoster() (roster *per.Roster) {
 		for _, l := range p.links {
 			if l != p.self && (!roster.IsVerifier(l.wallet) || !roster.IsVerifier(p.self.wallet)) {
 				p.detach(l, errors.New("the roster has changed"))
+			}
+		}
+		if !roster.IsVerifier(p.self.wallet) {
+			for _, t := range p.tickets {
+				p.withdraw(t, errNotVerifier)
 			}
 		}
 	})

@@ -45,6 +45,8 @@ const (
 	maxDepartures = 4096 // not yet taken; more are dropped
 )
 
+var errNotVerifier = errors.New("this node is not a verifier on its federation's roster, so it cannot pair players")
+
 // Config describes one node's part in a pool. Member and Key are required.
 type Config struct {
 	Member *federation.Member
@@ -199,7 +201,7 @@ func (p *Pool) vet(r matchmaker.Request) (rating float32, _ error) {
 	}
 	switch {
 	case !roster.IsVerifier(p.self.wallet):
-		return 0, errors.New("this node is not a verifier on its federation's roster, so it cannot pair players")
+		return 0, errNotVerifier
 	case roster.IsVerifier(r.Player):
 		return 0, fmt.Errorf("%s is a verifier, and so cannot play", r.Player)
 	}
@@ -235,8 +237,10 @@ func (p *Pool) do(change func()) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	change()
-	for i := 0; i < len(p.inbox); i++ {
-		if err := p.receive(p.self, p.inbox[i]); err != nil {
+	for len(p.inbox) > 0 {
+		m := p.inbox[0]
+		p.inbox = p.inbox[1:]
+		if err := p.receive(p.self, m); err != nil {
 			p.logger.Error("the pool refused its own message", "error", err)
 		}
 	}

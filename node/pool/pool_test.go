@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -15,6 +16,7 @@ import (
 	"github.com/canvasd/canvasd/amp/matchmaker"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
@@ -259,4 +261,27 @@ func TestRequestsThatCouldOnlyFailAreRefused(t *testing.T) {
 			t.Errorf("a closed pool gave %+v", a)
 		}
 	}
+}
+
+func TestThePoolFollowsTheRoster(t *testing.T) {
+	ctx, fed := start(t, fednet.Config{})
+	stranded := ask(ctx, fed.Node(2), request(0, ""))
+	waitQueued(ctx, t, fed, 1)
+	member := fed.Node(0).Member
+	roster, err := member.Verifier().Roster()
+	check(t, err)
+	next := roster.Next(member.Topic().Status().Heads)
+	next.Principals = slices.DeleteFunc(next.Principals, func(p per.Principal) bool { return p.Key == per.WalletSigner(fed.Key(2)).PublicKey() })
+	signed, err := next.Sign(fed.Root())
+	check(t, err)
+	writer, err := member.Writer()
+	check(t, err)
+	_, err = writer.PublishRoster(ctx, signed)
+	check(t, err)
+
+	if a := <-stranded; a.err == nil || !strings.Contains(a.err.Error(), "not a verifier") {
+		t.Fatalf("a ticket on the removed node gave %+v", a)
+	}
+	check(t, errors.Join(fed.Node(0).Pool.WaitLive(ctx, 2), fed.Node(1).Pool.WaitLive(ctx, 2)))
+	together(t, ask(ctx, fed.Node(0), request(0, "")), ask(ctx, fed.Node(1), request(1, "")))
 }
