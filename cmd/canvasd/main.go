@@ -31,6 +31,7 @@ func main() {
 func newRootCommand() *cobra.Command {
 	root := group("canvasd", "A peer-to-peer node for a signed, replicated log, and a verifier of game results",
 		newRunCommand(),
+		newTestnetCommand(),
 		newStatusCommand(),
 		newImportCommand(),
 		newExportCommand(),
