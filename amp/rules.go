@@ -10,6 +10,7 @@ import (
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
+	"github.com/canvasd/canvasd/session/envelope"
 )
 
 const cachedGames = 256
@@ -164,6 +165,8 @@ func (r *Rules) Matches(action *session.Action) ([]MatchID, error) {
 		return idsOf(action, func(o Opening) MatchID { return o.ID(r.domain.Topic()) })
 	case ActionClaim:
 		return idsOf(action, Claim.match)
+	case envelope.Action:
+		return matchOfRequest(action)
 	case ActionRuling, ActionVote, ActionResult, ActionChallenge, ActionSettled:
 		type named struct {
 			Match MatchID `json:"matchId"`
@@ -200,5 +203,6 @@ func storedArgs[T any](view *gossiplog.View, id gossiplog.ID) (args T, err error
 	if !ok {
 		return args, errors.New("the entry is not an action")
 	}
-	return args, action.Args.Decode(&args)
+	err = action.Args.Decode(&args)
+	return args, err
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
+	"github.com/canvasd/canvasd/session/envelope"
 )
 
 const maxDeliveries = 256
@@ -133,7 +134,7 @@ func (f *follower) follow(d gossiplog.Delivery) (err error) {
 		f.watchers.wakeAll()
 	case action.Name == amp.ActionMatch:
 		err = f.followOpenings(action)
-	case strings.HasPrefix(action.Name, amp.ActionPrefix):
+	case strings.HasPrefix(action.Name, amp.ActionPrefix), action.Name == envelope.Action:
 		err = f.followMatches(d, action)
 	}
 	if err == nil {

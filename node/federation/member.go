@@ -43,6 +43,7 @@ type Config struct {
 
 // A Member is a node's part in one federation.
 type Member struct {
+	rules       *Rules
 	topic       *node.Topic
 	verifier    *verifier.Verifier
 	writer      *per.Writer
@@ -61,7 +62,7 @@ func Join(ctx context.Context, n *node.Node, config Config) (*Member, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &Member{topic: topic, runner: config.Runner, key: config.Key, closeRunner: func() {}}
+	m := &Member{rules: rules, topic: topic, runner: config.Runner, key: config.Key, closeRunner: func() {}}
 	if m.runner == nil {
 		runner := wasm.NewRunner(wasm.Config{})
 		m.runner, m.closeRunner = runner, runner.Close
@@ -95,6 +96,9 @@ func (m *Member) Close() error {
 
 // Topic returns the federation's log and its replication.
 func (m *Member) Topic() *node.Topic { return m.topic }
+
+// Rules returns the federation's rules, which can also read its log.
+func (m *Member) Rules() *Rules { return m.rules }
 
 // Verifier returns the member's part in matches.
 func (m *Member) Verifier() *verifier.Verifier { return m.verifier }

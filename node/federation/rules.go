@@ -12,6 +12,7 @@ import (
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/eip712"
+	"github.com/canvasd/canvasd/session/envelope"
 	"github.com/canvasd/canvasd/session/siwe"
 	"github.com/canvasd/canvasd/signers"
 )
@@ -111,16 +112,17 @@ func errNotPlain() error {
 }
 
 func (r *Rules) checkAction(e *gossiplog.Entry, w writing, action *session.Action) (gossiplog.Admit, error) {
-	prefix, _, dotted := strings.Cut(action.Name, ".")
-	switch prefix += "."; {
-	case !dotted || prefix != per.ActionPrefix && prefix != amp.ActionPrefix && prefix != walletPrefix:
+	switch {
+	case !isReserved(action.Name):
 		return nil, nil
 	case !w.plain:
 		return nil, errNotPlain()
-	case prefix == per.ActionPrefix:
+	case strings.HasPrefix(action.Name, per.ActionPrefix):
 		return r.domain.Check(e, w.author, action.Name, action.Args)
-	case prefix == amp.ActionPrefix:
+	case strings.HasPrefix(action.Name, amp.ActionPrefix):
 		return r.matches.Check(e, w.author, action)
+	case action.Name == envelope.Action:
+		return r.checkRequest(w.author, action)
 	}
 	return nil, gossiplog.Refuse(ruleUnknown, "there is no action named %.64q", action.Name)
 }
