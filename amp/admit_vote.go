@@ -57,6 +57,9 @@ func (a *admission) checkBasis(m *Match, v Vote) (run per.ArtifactID, err error)
 	if v.Basis == Expired {
 		return run, unless(v.Outcome == Cancelled, "an expired match is cancelled")
 	}
+	if v.Basis == Paid {
+		return run, unless(m.Game.Staked && m.Game.Mode == RealTimeHashAgree, "only a staked "+string(RealTimeHashAgree)+" match is decided on chain")
+	}
 	a.addClaims(m)
 	if v.Basis != Replayed && v.Basis != Forked {
 		return run, a.checkClaimed(m, v)

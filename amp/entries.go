@@ -100,7 +100,8 @@ func (c Claim) match() MatchID {
 // A Basis is why a verifier voted as it did.
 type Basis string
 
-// The bases. Every peer checks that a vote's ancestors hold what its basis needs; only the voter can know the time.
+// The bases. Every peer checks that a vote's ancestors hold what its basis needs; only the voter can know the time,
+// or the chain.
 const (
 	Agreed    Basis = "agreed"    // both players signed the outcome and the transcript hash
 	Conceded  Basis = "conceded"  // a player signed their own loss
@@ -108,6 +109,7 @@ const (
 	Replayed  Basis = "replayed"  // the voter ran the referee, and cites its receipt
 	Forked    Basis = "forked"    // a player signed two transcripts that part ways
 	Ruled     Basis = "ruled"     // the claims conflict, and the arbiter decided
+	Paid      Basis = "paid"      // the contract has paid an RT_HASH_AGREE match on its players' or arbiter's word
 	Expired   Basis = "expired"   // nothing decided the match in time
 )
 

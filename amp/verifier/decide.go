@@ -4,6 +4,8 @@ import (
 	"context"
 	"time"
 
+	"github.com/ethereum/go-ethereum/common"
+
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 )
@@ -24,10 +26,16 @@ type Chain interface {
 // An Escrow is a match on chain. The zero value is one that cannot be settled.
 type Escrow struct {
 	// Ready is set if the match is READY, with the same game, mode and players, and this verifier is the game's.
+	// An RT_HASH_AGREE match stays ready once its players have disputed or settled it there.
 	Ready bool
-	Stake amp.Stake
+	// Behind is set if the match is not ready in a block from before its deadline, so that it may yet turn out to be.
+	Behind bool
+	Stake  amp.Stake
 	// Created is when the match was made on chain, and Expires when anyone can have it refunded.
 	Created, Expires time.Time
+	// Settled and Transcript are what the contract has paid an RT_HASH_AGREE match on, if it has.
+	Settled    amp.Outcome
+	Transcript common.Hash
 }
 
 // A replay is this verifier's run of the referee on one transcript.
@@ -75,15 +83,17 @@ func decide(s situation) step {
 		return step{wait: plausible}
 	}
 	if m.Game.Staked {
-		switch quiet := len(m.Claims)+len(m.Transcripts) == 0; {
+		switch quiet := len(m.Claims)+len(m.Transcripts)+len(m.Settlements) == 0; {
 		case quiet && s.now.Before(deadline):
 			return step{wait: deadline}
 		case s.escrow == nil:
 			return step{readChain: true}
+		case s.escrow.Ready && s.escrow.Settled != 0:
+			return step{vote: &amp.Vote{Match: m.ID, Outcome: s.escrow.Settled, Basis: amp.Paid, Transcript: s.escrow.Transcript, Stake: s.escrow.Stake}}
 		case s.escrow.Ready && !s.escrow.Created.After(deadline):
 			ends := s.escrow.Expires.Add(-m.Game.Margin.Duration())
 			plan = schedule{stake: s.escrow.Stake, closes: ends.Add(-m.Game.Window.Duration()), ends: ends}
-		case s.now.Before(deadline):
+		case s.now.Before(deadline), s.escrow.Behind:
 			return step{readChain: true} // the players may yet stake
 		default:
 			return s.expire(plan)

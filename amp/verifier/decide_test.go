@@ -66,6 +66,8 @@ func TestDecide(t *testing.T) {
 		{"staked, chain unread", 5000, "read the chain", []change{staked, aSays, bAgrees}},
 		{"staked, not ready", 1050, "read the chain", []change{staked, aSays, bAgrees, func(s *situation) { s.escrow = &Escrow{} }}},
 		{"staked, never ready", 1100, "expired cancelled", []change{staked, aSays, bAgrees, func(s *situation) { s.escrow = &Escrow{} }}},
+		{"staked, the chain behind", 1100, "read the chain", []change{staked, aSays, bAgrees, func(s *situation) { s.escrow = &Escrow{Behind: true} }}},
+		{"staked, and paid on chain", 1021, "paid B wins", []change{staked, realTime, ready, aSays, func(s *situation) { s.escrow.Settled = amp.WinB }}},
 		{"staked and agreed", 1021, "agreed A wins", []change{staked, ready, aSays, bAgrees}},
 		{"staked lone claim", 1050, "wait 1105", []change{staked, ready, aSays}},
 		{"staked lone claim, at the end", 1105, "unopposed A wins", []change{staked, ready, aSays}},

@@ -49,10 +49,11 @@ type openCase struct {
 	transcriptsSearched int // for a fork
 	fork                *amp.Fork
 
-	escrow     *Escrow
-	escrowRead time.Time
-	reading    bool
-	readings   int
+	escrow      *Escrow
+	escrowRead  time.Time
+	reading     bool
+	readings    int
+	settlements int // that the log had at the last look
 }
 
 func newVoter(v *Verifier) *voter {
@@ -196,6 +197,9 @@ func (v *voter) situation(r *round, m *amp.Match, c *openCase) situation {
 	s := situation{
 		match: m, now: r.now, mayExpire: c.known.Add(v.config.Sweep),
 		claimSeen: c.claimSeen, transcriptSeen: c.transcriptSeen, replay: c.replay, fork: c.fork,
+	}
+	if len(m.Settlements) != c.settlements { // news of the chain outdates the last reading
+		c.settlements, c.escrow = len(m.Settlements), nil
 	}
 	if r.now.Sub(c.escrowRead) <= escrowLifetime {
 		s.escrow = c.escrow

@@ -34,6 +34,7 @@ standard error, and the result to standard output.`,
 	flags.IntVar(&settings.Matches, "matches", 6, "how many matches to play")
 	flags.StringVar(&settings.Import, "import", "", "an exported log, in a `FILE`, that goes into one node and must reach the others")
 	flags.StringVar(&settings.Scenario, "scenario", story.DefaultScenario, "the story to tell: "+strings.Join(story.Scenarios(), ", "))
+	flags.StringVar(&settings.Chain, "chain", "", "the `URL` of a local development chain, such as anvil, for the staked scenario")
 	flags.Uint64Var(&settings.Seed, "seed", 1, "decides the players' wallets and moves")
 	flags.BoolVar(&keep, "keep", false, "keep the nodes up and matches going until interrupted")
 	return cmd

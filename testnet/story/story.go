@@ -48,6 +48,8 @@ type Config struct {
 	Seed uint64
 	// Import is the path of an exported log, which goes into one node and must reach the others.
 	Import string
+	// Chain is the URL of a development chain on this machine, for the scenario that stakes.
+	Chain string
 	// Out gets the story as it happens. Nil discards it.
 	Out    io.Writer
 	Logger *slog.Logger
@@ -66,6 +68,7 @@ func (c Config) TimeLimit() time.Duration {
 type scenario struct {
 	tell     func(context.Context, *Stage) error
 	minNodes int
+	onChain  bool
 	// prepare may change how the federation starts.
 	prepare func(Config, *fednet.Config) error
 }
@@ -73,6 +76,7 @@ type scenario struct {
 func scenarios() map[string]scenario {
 	return map[string]scenario{
 		DefaultScenario: {tell: tour},
+		"staked":        {tell: staked, onChain: true},
 	}
 }
 
@@ -86,6 +90,8 @@ func (c Config) scenario() (scenario, error) {
 		return s, fmt.Errorf("%w: there is no scenario %.64q; there are %s", ErrConfig, c.Scenario, strings.Join(Scenarios(), ", "))
 	case c.Nodes < least || c.Nodes > MaxNodes:
 		return s, fmt.Errorf("%w: this scenario takes %d to %d nodes, not %d", ErrConfig, least, MaxNodes, c.Nodes)
+	case s.onChain != (c.Chain != ""):
+		return s, fmt.Errorf("%w: the staked scenario, and no other, takes the URL of a local development chain", ErrConfig)
 	case c.Matches < 0 || c.Matches > MaxMatches:
 		return s, fmt.Errorf("%w: a run plays 0 to %d matches, not %d", ErrConfig, MaxMatches, c.Matches)
 	}
@@ -99,6 +105,7 @@ type Stage struct {
 	fed       *fednet.Federation
 	followers []*federation.Member // nodes without a key, numbered after the verifiers
 	archive   *archive
+	stakes    *stakes
 	source    *rand.ChaCha8
 	random    *rand.Rand
 	chapter   int
@@ -126,6 +133,11 @@ func Start(ctx context.Context, config Config) (_ *Stage, err error) {
 	}
 	if config.Import != "" {
 		if s.archive, err = openArchive(config.Import); err != nil {
+			return nil, err
+		}
+	}
+	if s.scenario.onChain {
+		if err := s.deploy(ctx, &founding); err != nil {
 			return nil, err
 		}
 	}
