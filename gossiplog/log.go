@@ -63,6 +63,8 @@ type Log struct {
 	store    *store
 	requests chan *request
 	latest   atomic.Pointer[moment]
+	excerpt  bool // see OpenExcerpt
+	refusals refusals
 
 	lifetime  context.Context // ends when Close is called
 	end       context.CancelFunc
@@ -146,6 +148,9 @@ func (l *Log) whileOpen(ctx context.Context) (context.Context, context.CancelCau
 
 // Topic returns the log's topic.
 func (l *Log) Topic() string { return l.config.Topic }
+
+// Rules returns the rules by which the log admits entries.
+func (l *Log) Rules() Rules { return l.config.Rules }
 
 // Signer returns the signer that [Log.Append] uses.
 func (l *Log) Signer() signers.Signer { return l.config.Signer }

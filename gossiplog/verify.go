@@ -15,6 +15,11 @@ import (
 // of the two, so it needs as much temporary space as the log takes. Writes can go on meanwhile. Any difference is an
 // error that matches [ErrCorrupt].
 func (l *Log) Verify(ctx context.Context) (checked Status, err error) {
+	return l.VerifyWithProgress(ctx, func(_, _ uint64) {})
+}
+
+// VerifyWithProgress is [Log.Verify], and calls a function, from another goroutine, as each entry is checked.
+func (l *Log) VerifyWithProgress(ctx context.Context, progress func(done, total uint64)) (checked Status, err error) {
 	ctx, cancel := l.whileOpen(ctx)
 	defer cancel(nil)
 	rebuilt, err := Open("", l.config)
@@ -22,7 +27,7 @@ func (l *Log) Verify(ctx context.Context) (checked Status, err error) {
 		return Status{}, err
 	}
 	err = l.read(func(stored txn) error {
-		if err := replay(ctx, stored, rebuilt); err != nil {
+		if err := replay(ctx, stored, rebuilt, progress); err != nil {
 			return err
 		}
 		return rebuilt.read(func(wanted txn) error { return compareRecords(ctx, stored, wanted) })
@@ -30,7 +35,7 @@ func (l *Log) Verify(ctx context.Context) (checked Status, err error) {
 	return rebuilt.Status(), errors.Join(err, rebuilt.Close())
 }
 
-func replay(ctx context.Context, from txn, into *Log) error {
+func replay(ctx context.Context, from txn, into *Log, progress func(done, total uint64)) error {
 	s, err := from.summary()
 	if err != nil {
 		return err
@@ -44,10 +49,13 @@ func replay(ctx context.Context, from txn, into *Log) error {
 			}
 		}
 	}
+	var checked uint64
 	err = into.InsertStream(ctx, pages, func(r Result) error {
 		if r.Err != nil {
 			return fmt.Errorf("%w: %w", ErrCorrupt, r.Err)
 		}
+		checked++
+		progress(checked, s.entries)
 		return nil
 	})
 	return cmp.Or(unread, err)

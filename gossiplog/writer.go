@@ -66,6 +66,7 @@ func (w *writer) run() {
 			requests, group := w.gather(first)
 			err := w.write(group)
 			for _, r := range requests {
+				w.log.refusals.count(r.batch)
 				r.done <- err
 			}
 		case <-w.log.lifetime.Done():
@@ -206,6 +207,9 @@ func (w *writer) complete(group []*candidate) (n int) {
 // stage admits one entry, or records why not. An error is a failure of storage.
 func (w *writer) stage(tx txn, c *candidate) error {
 	f, e := w.frontier, c.Entry
+	if w.log.excerpt {
+		e = &Entry{ID: e.ID, Clock: e.Clock, Tuple: e.Tuple, Parents: f.sortedHeads()}
+	}
 	if e.Clock < f.nextClock {
 		if stored, err := tx.has(entryKey(e.ID)); stored || err != nil {
 			return err

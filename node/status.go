@@ -48,3 +48,16 @@ func (t *Topic) Connections() []Connection {
 	}
 	return connections
 }
+
+// Load says how well a topic keeps up with its peers.
+type Load struct {
+	// Lag is how far the furthest peer's clock is ahead of this node's, by that peer's word.
+	Lag uint64
+	// Inbox counts the live entries that wait to be stored, and Outbox those that wait to be gossiped.
+	Inbox, Outbox int
+	// These count the entries that found a queue full, since the topic was joined. Sync makes up for them.
+	InboxDropped, OutboxDropped uint64
+}
+
+// Load returns the topic's figures so far.
+func (t *Topic) Load() Load { return Load(t.replica.Load()) }

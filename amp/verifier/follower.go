@@ -138,7 +138,10 @@ func (f *follower) follow(d gossiplog.Delivery) (err error) {
 		err = f.followMatches(d, action)
 	}
 	if err == nil {
-		f.edit(func(s *summary) { s.Cursor, s.Last = d.Cursor, d.ID })
+		f.edit(func(s *summary) {
+			s.Cursor, s.Last = d.Cursor, d.ID
+			s.Tally.count(action)
+		})
 	}
 	return err
 }

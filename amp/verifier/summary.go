@@ -15,7 +15,7 @@ import (
 )
 
 // summaryFormat must change with the summary's shape or meaning. A cache of another format is just not used.
-const summaryFormat = 1
+const summaryFormat = 2
 
 // A summary is what the follower has made of the log up to a cursor. All of it can be made again.
 type summary struct {
@@ -24,6 +24,7 @@ type summary struct {
 	Last   gossiplog.ID // the entry at the cursor, which tells this store from another
 
 	Opened  int
+	Tally   Tally
 	Active  map[amp.MatchID]amp.Millis // matches without a result, and when to give up on each
 	Faults  map[amp.MatchID][]amp.Fault
 	Reruns  map[per.ArtifactID]rerun // of challenged PERs

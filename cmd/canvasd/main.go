@@ -32,14 +32,31 @@ func newRootCommand() *cobra.Command {
 	root := group("canvasd", "A peer-to-peer node for a signed, replicated log, and a verifier of game results",
 		newRunCommand(),
 		newTestnetCommand(),
+		newRelayerCommand(),
 		newStatusCommand(),
 		newImportCommand(),
 		newExportCommand(),
 		newVerifyCommand(),
+		newLogCommand(),
+		newPeersCommand(),
+		newWaitCommand(),
+		newTopicCommand(),
+		newBackupCommand(),
+		newRestoreCommand(),
+		newInitCommand(),
+		newConfigCommand(),
+		newKeysCommand(),
+		newFederationCommand(),
+		newGameCommand(),
+		newMatchCommand(),
+		newPlayerCommand(),
+		newLeaderboardCommand(),
+		newVersionCommand(),
 	)
 	root.Example = `  canvasd testnet                       watch a federation settle matches, on this machine
   canvasd run --amp 127.0.0.1:50051     found a federation of one and serve game clients
   canvasd status                        ask the node, running or not, what it holds`
+	root.Version = buildVersion().Version
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentFlags().Bool("json", false, "print results as JSON")
 	return root

@@ -43,10 +43,15 @@ func isTerminal(stream any) bool {
 	return ok && term.IsTerminal(int(file.Fd())) && os.Getenv("TERM") != "dumb"
 }
 
+// update takes a total of zero to mean that there is nothing to show.
 func (b *progressBar) update(done, total uint64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if !b.enabled || total == 0 || time.Since(b.drawn) < barInterval {
+	if total == 0 {
+		b.erase()
+		return
+	}
+	if !b.enabled || time.Since(b.drawn) < barInterval {
 		return
 	}
 	b.drawn = time.Now()
@@ -57,25 +62,15 @@ func (b *progressBar) update(done, total uint64) {
 func (b *progressBar) Write(text []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	b.erase()
+	return b.out.Write(text)
+}
+
+func (b *progressBar) erase() {
 	if !b.drawn.IsZero() {
 		b.drawn = time.Time{}
 		fmt.Fprint(b.out, eraseLine)
 	}
-	return b.out.Write(text)
 }
 
-func (b *progressBar) clear() { _, _ = b.Write(nil) }
-
-// A meteredReader moves a bar as a file is read.
-type meteredReader struct {
-	io.Reader
-	bar         *progressBar
-	done, total uint64
-}
-
-func (r *meteredReader) Read(p []byte) (int, error) {
-	n, err := r.Reader.Read(p)
-	r.done += uint64(n)
-	r.bar.update(r.done, r.total)
-	return n, err
-}
+func (b *progressBar) clear() { b.update(0, 0) }

@@ -22,7 +22,7 @@ federation of one. It listens only on loopback, and dials nobody, until it is to
 	}
 	bindNode(cmd)
 	return onTopic(cmd, func(client daemon.Client, _ []string) error {
-		cfg := client.Config
+		cfg, bar := client.Config, withProgress(cmd, &client, "catching up")
 		d, err := daemon.Start(cmd.Context(), cfg, newLogger(cmd, cfg.Log.Format, cfg.Log.Level))
 		if err != nil {
 			return err
@@ -38,8 +38,9 @@ federation of one. It listens only on loopback, and dials nobody, until it is to
 			}
 		})
 		if err == nil {
-			err = d.Wait(cmd.Context())
+			err = d.Wait(cmd.Context(), bar.update)
 		}
+		bar.clear()
 		return errors.Join(err, d.Close())
 	})
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"io"
@@ -53,6 +54,7 @@ func runScripts(t *testing.T, dir string) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"start": startNode, "halt": haltNode, "exits": exits, "capture": capture, "get": get, "mode": mode,
+			"play": play, "follow": follow, "until": until,
 		},
 	})
 }
@@ -142,4 +144,29 @@ func mode(ts *testscript.TestScript, _ bool, args []string) {
 	if got := strconv.FormatUint(uint64(info.Mode().Perm()), 8); got != args[0] {
 		ts.Fatalf("%s has mode %s, want %s", args[1], got, args[0])
 	}
+}
+
+// follow COUNT ARGS… runs `canvasd log --follow --all` until it has given that many entries, and interrupts it.
+func follow(ts *testscript.TestScript, _ bool, args []string) {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	cmd := exec.CommandContext(ctx, "canvasd", append([]string{"log", "--follow", "--all"}, args[1:]...)...)
+	cmd.Dir = ts.MkAbs(".")
+	stdout, err := cmd.StdoutPipe()
+	ts.Check(errors.Join(err, cmd.Start()))
+	lines, count := bufio.NewScanner(stdout), 0
+	for strconv.Itoa(count) != args[0] && lines.Scan() {
+		count++
+	}
+	ts.Check(errors.Join(cmd.Process.Signal(os.Interrupt), cmd.Wait()))
+}
+
+// until PATTERN ARGS… runs canvasd again and again, until its output matches.
+func until(ts *testscript.TestScript, _ bool, args []string) {
+	for deadline := time.Now().Add(patience); time.Now().Before(deadline); {
+		if ts.Check(ts.Exec("canvasd", args[1:]...)); regexp.MustCompile(args[0]).MatchString(ts.ReadFile("stdout")) {
+			return
+		}
+	}
+	ts.Fatalf("no match for %q", args[0])
 }

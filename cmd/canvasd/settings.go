@@ -12,6 +12,9 @@ import (
 	"github.com/canvasd/canvasd/internal/daemon"
 )
 
+// writesConfig annotates the command whose config file is yet to be written.
+const writesConfig = "writes-config"
+
 // A settingFlag overrides one key of the config.
 type settingFlag struct {
 	key    string
@@ -41,7 +44,7 @@ func onDirectory(cmd *cobra.Command, run func(client daemon.Client, args []strin
 		cmd.Args = cobra.NoArgs
 	}
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		sources := config.Sources{File: *file, Getenv: os.Getenv, DotEnv: ".env"}
+		sources := config.Sources{File: *file, New: cmd.Annotations[writesConfig] != "", Getenv: os.Getenv, DotEnv: ".env"}
 		cmd.Flags().Visit(func(flag *pflag.Flag) {
 			if setting, ok := flag.Value.(*settingFlag); ok {
 				sources.Flags = append(sources.Flags, config.Flag{Name: flag.Name, Key: setting.key, Values: setting.values})

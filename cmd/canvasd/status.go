@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -24,33 +23,35 @@ It also names an entry that has stopped a sync and, in a federation, every key t
   canvasd status --json | jq -r .root`,
 	}
 	return onTopic(cmd, func(client daemon.Client, _ []string) error {
-		status, err := daemon.Status.Call(cmd.Context(), client, daemon.None{})
+		report, err := daemon.Status.Call(cmd.Context(), client, daemon.None{})
 		if err != nil {
 			return err
 		}
-		detail := status.Detail
-		status.Detail = daemon.Detail{} // leaving what GET /api/status gives
-		return show(cmd, status, func(t *table) { layOutStatus(t, status, detail) })
+		return show(cmd, report.Status, func(t *table) { layOutReport(t, report) })
 	})
 }
 
-func layOutStatus(t *table, status daemon.TopicStatus, detail daemon.Detail) {
+func layOutReport(t *table, report daemon.Report) {
+	status := report.Status
 	layOutLog(t, status.Status.Status)
-	t.row("rules", strings.TrimSpace(detail.Terms.Rules+" "+strings.Join(detail.Terms.Schemes, ",")))
-	if detail.Running {
+	t.row("rules", describeRules(report.Terms))
+	if report.Running {
 		t.row("node", "running")
 		t.row("peers", status.Peers)
 	} else {
 		t.row("node", "not running")
 	}
-	if m := detail.Matches; m != nil {
+	if report.Lag > 0 {
+		t.row("behind", fmt.Sprintf("by %d clocks", report.Lag))
+	}
+	if m := report.Matches; m != nil {
 		t.row("matches", fmt.Sprintf("%d opened, %d active, %d with a result", m.Opened, m.Active, m.Results))
 	}
 	if stuck := status.Stuck; stuck != nil {
 		t.row("stuck", fmt.Sprintf("peer %s holds an entry that this node refuses: %s", stuck.Peer, stuck.Reason))
 	}
 	layOutFaults(t, status.Faults)
-	rows(t, "also holds", slices.DeleteFunc(detail.Topics, func(topic string) bool { return topic == status.Topic }))
+	rows(t, "also holds", slices.DeleteFunc(report.Topics, func(topic string) bool { return topic == status.Topic }))
 }
 
 func layOutLog(t *table, status gossiplog.Status) {

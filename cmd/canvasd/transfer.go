@@ -30,16 +30,16 @@ takes its topic from the file, and remembers it with its rules and schemes.`,
 	bindTerms(cmd)
 	return onTopic(cmd, func(client daemon.Client, args []string) error {
 		bar := withProgress(cmd, &client, "importing")
-		name, input := "standard input", &meteredReader{Reader: cmd.InOrStdin(), bar: bar}
+		name := "standard input"
+		client.Input = cmd.InOrStdin()
 		if args[0] != standardStream {
 			file, size, err := openFile(args[0])
 			if err != nil {
 				return err
 			}
 			defer file.Close()
-			name, input.Reader, input.total = args[0], file, uint64(size)
+			name, client.Input = args[0], daemon.Meter(file, size, bar.update)
 		}
-		client.Input = input
 		counts, err := daemon.Import.Call(cmd.Context(), client, daemon.ImportArgs{File: name, Terms: daemon.TermsOf(client.Config.Topic)})
 		if bar.clear(); err != nil {
 			return err

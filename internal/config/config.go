@@ -25,6 +25,8 @@ type Config struct {
 	API        API        `toml:"api" help:"The HTTP API, and Canvas's browser mode on the same port."`
 	Federation Federation `toml:"federation" help:"This node's part in a federation."`
 	AMP        AMP        `toml:"amp" help:"The port for AMP game clients. It serves the main topic, which must be a federation."`
+	Chain      Chain      `toml:"chain" help:"The chain on which the main topic's staked matches are settled."`
+	Relayer    Relayer    `toml:"relayer" help:"What sends results to the chain: this node, or canvasd relayer."`
 	Metrics    Metrics    `toml:"metrics" help:"Prometheus metrics."`
 	Log        Log        `toml:"log" help:"Logs, which go to standard error."`
 
@@ -85,6 +87,8 @@ func Default() *Config {
 		API:        API{Listen: "127.0.0.1:0"},
 		Federation: defaultFederation(),
 		AMP:        defaultAMP(),
+		Chain:      defaultChain(),
+		Relayer:    defaultRelayer(),
 		Log:        Log{Format: "text"},
 		sources:    make(map[string]string),
 	}
@@ -114,5 +118,5 @@ func (c *Config) check() error {
 	if c.P2P.RelayServer && len(c.P2P.Relays) > 0 {
 		err = errors.Join(err, c.mistake("p2p.relays", "a relay server must be reachable directly, so it cannot have relays"))
 	}
-	return errors.Join(err, c.together("api.tls_cert", "api.tls_key"), c.together("amp.tls_cert", "amp.tls_key"))
+	return errors.Join(err, c.together("api.tls_cert", "api.tls_key"), c.together("amp.tls_cert", "amp.tls_key"), c.together("relayer.tls_cert", "relayer.tls_key"))
 }

@@ -19,6 +19,8 @@ import (
 type Sources struct {
 	// File must exist. If it is empty, CANVASD_CONFIG names it, or else it is the directory's, if that has one.
 	File string
+	// New says that the file is yet to be written, so only its place is found.
+	New bool
 	// Getenv reads the environment, and DotEnv names a file of further variables, which need not exist.
 	Getenv func(string) string
 	DotEnv string
@@ -49,6 +51,11 @@ func Load(from Sources) (*Config, error) {
 	}
 	named := cmp.Or(from.File, getenv("CANVASD_CONFIG"))
 	path := cmp.Or(named, filepath.Join(string(c.Dir), FileName))
+	if from.New {
+		c.File = path
+		c.Relayer.plainKey = Secret{value: getenv("RELAYER_API_KEY")}
+	return c, c.check()
+	}
 	switch text, err := textfile.ReadFile(path); {
 	case errors.Is(err, fs.ErrNotExist) && named == "":
 	case err != nil:

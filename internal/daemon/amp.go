@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"time"
 
 	"github.com/canvasd/canvasd/amp/server"
@@ -17,6 +18,8 @@ func startAMP(ctx context.Context, d *Daemon) error {
 	cfg, t := d.config.AMP, d.main
 	if t.member != nil {
 		d.routes.handle(matchapi.Prefix, matchapi.New(t.member.Verifier(), matchapi.Config{Logger: d.logger}))
+		d.routes.handle("GET /api/status", http.HandlerFunc(d.serveStatus))
+		d.measure(t.measureMatches)
 		d.warnOfPolicy(t)
 	}
 	switch {
@@ -72,4 +75,12 @@ func (d *Daemon) warnOfPolicy(t *Topic) {
 		d.logger.Warn("the configured chain or contract is not the roster's, which counts; `canvasd federation set` changes it",
 			"chain_id", policy.ChainID, "contract", policy.Contract)
 	}
+}
+
+// measureMatches reports the figures of AMP's server that come from the log, so cover the whole federation.
+func (t *Topic) measureMatches(m samples) {
+	stats := t.member.Verifier().Stats()
+	m.gauge("amp_active_matches", "Matches that wait for a result.", float64(stats.Active))
+	m.counter("amp_matches_created_total", "Matches that have been opened.", float64(stats.Opened))
+	m.counter("amp_matches_settled_total", "Matches with a result that stands.", float64(stats.Results))
 }

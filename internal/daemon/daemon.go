@@ -13,9 +13,11 @@ import (
 	"net/http"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/canvasd/canvasd/amp/chain"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/node"
 )
@@ -23,6 +25,7 @@ import (
 // services are the parts of a running node. They start in this order, after its topics, and stop in reverse.
 func services() []func(context.Context, *Daemon) error {
 	return []func(context.Context, *Daemon) error{
+		startSettlement,
 		startAMP,
 		startMetrics,
 		startHTTP, // after all that add routes
@@ -51,6 +54,8 @@ type Daemon struct {
 	ready   Ready
 	routes  *routes
 	metrics *prometheus.Registry
+
+	chain atomic.Pointer[chain.Client] // nil until the chain has passed its check
 
 	failed chan error // holds the first failure of a service
 	stops  []func() error
@@ -121,8 +126,10 @@ func (d *Daemon) start(ctx context.Context) error {
 // Ready says where the node can be reached.
 func (d *Daemon) Ready() Ready { return d.ready }
 
-// Wait returns nil when ctx ends, or the error of a part of the node that has failed.
-func (d *Daemon) Wait(ctx context.Context) error {
+// Wait returns nil when ctx ends, or the error of a part of the node that has failed. Meanwhile it says how far
+// the main topic is in catching up with its peers, in clocks, with a total of zero while it is level with them.
+func (d *Daemon) Wait(ctx context.Context, progress func(done, total uint64)) error {
+	defer d.main.watchLag(progress)()
 	select {
 	case <-ctx.Done():
 		return nil

@@ -29,10 +29,15 @@ const (
 type routes struct {
 	mux    *http.ServeMux
 	canvas http.Handler
+	// patterns are kept for the test that holds the OpenAPI file against them.
+	patterns []string
 }
 
 // handle takes a pattern of [http.ServeMux]. Its handler gets WebSocket upgrades too.
-func (r *routes) handle(pattern string, handler http.Handler) { r.mux.Handle(pattern, handler) }
+func (r *routes) handle(pattern string, handler http.Handler) {
+	r.mux.Handle(pattern, handler)
+	r.patterns = append(r.patterns, pattern)
+}
 
 func (r *routes) ServeHTTP(w http.ResponseWriter, request *http.Request) {
 	// Browser mode shares the root with whatever page is there.

@@ -28,7 +28,7 @@ func (d *Daemon) openMember(ctx context.Context, terms Terms, withKey bool) (t *
 	logger := d.logger.With("topic", terms.Topic)
 	t.member, err = federation.Join(ctx, d.node, federation.Config{
 		Topic: terms.Topic, Key: t.key, Dir: string(d.config.Dir), Logger: logger,
-		VotesFrom: d.votesFrom(), MaxActive: int(d.config.Federation.MaxActive),
+		Chain: d.escrows(t.key), VotesFrom: d.votesFrom(), MaxActive: int(d.config.Federation.MaxActive),
 	})
 	if err != nil {
 		return nil, err
@@ -74,6 +74,9 @@ func (d *Daemon) foundAlone(ctx context.Context) error {
 		return err
 	}
 	policy := per.Policy{ChainID: d.config.Federation.ChainID, Contract: d.config.Federation.Contract.Address}
+	if err := d.checkFounding(ctx, policy.ChainID, policy.Contract); err != nil {
+		return err
+	}
 	genesis, err := federation.Found(ctx, aloneName, root, policy, federation.Verifier(per.WalletSigner(key).PublicKey()))
 	if err != nil {
 		return err

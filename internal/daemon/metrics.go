@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
 
@@ -10,7 +9,6 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/config"
 )
 
@@ -95,21 +93,12 @@ func (d *Daemon) readiness() error {
 	if err := d.health(); err != nil || t.member == nil {
 		return err
 	}
-	roster, err := t.member.Verifier().Roster()
-	if errors.Is(err, gossiplog.ErrNotFound) {
-		return errors.New("no peer has given the roster yet")
-	} else if err != nil || !roster.IsVerifier(t.member.Verifier().Address()) {
+	roster, err := t.roster()
+	if err != nil || t.pool == nil || !roster.IsVerifier(t.member.Verifier().Address()) {
 		return err
 	}
 	if live := len(t.pool.Status().Live); live < roster.Quorum() {
 		return fmt.Errorf("%d verifiers are in reach, and a quorum is %d", live, roster.Quorum())
 	}
 	return nil
-}
-
-func (d *Daemon) measureTopics(m samples) {
-	for _, t := range d.joined() {
-		status := t.Status()
-		m.gauge("canvasd_entries", "Entries in the log.", float64(status.Entries), "topic", t.Name())
-	}
 }

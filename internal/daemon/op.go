@@ -16,7 +16,10 @@ import (
 // operations lists every [Op].
 func operations() []operation {
 	return []operation{
-		Status, Import, Export, Verify,
+		Status, Verify, Topics, Leave, Entries, Peers, Wait,
+		Import, Export, Backup,
+		Roster, Draft, Publish,
+		AddGame, Games, Match, Attestation, Rating, History, Leaderboard,
 	}
 }
 

@@ -2,52 +2,108 @@ package daemon
 
 import (
 	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"time"
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/node"
 )
 
 // Status reports on a topic.
-var Status = Op[None, TopicStatus]{name: "status", need: needState, run: status}
+var Status = Op[None, Report]{name: "status", need: needState, run: report}
 
-// TopicStatus is what GET /api/status gives, and what only the operator can see.
+// TopicStatus is what GET /api/status gives.
 type TopicStatus struct {
 	node.Status
 	// Faults are the keys that have been proved dishonest.
 	Faults []amp.Fault `json:"faults,omitempty"`
-
-	Detail Detail `json:"detail,omitzero"`
 }
 
-// Detail is the part of a status that describes the directory, and not the log.
-type Detail struct {
-	Running bool            `json:"running"`
-	Terms   Terms           `json:"terms"`
-	Topics  []string        `json:"topics"`
-	Matches *verifier.Stats `json:"matches,omitempty"`
+// A Report is a topic's status, and what only the operator sees.
+type Report struct {
+	Status  TopicStatus
+	Running bool
+	Terms   Terms
+	Topics  []string
+	Lag     uint64
+	Matches *verifier.Stats // of a federation
 }
 
-func status(ctx context.Context, c *call, _ None) (s TopicStatus, err error) {
-	s.Detail = Detail{Running: c.running, Terms: c.topic.terms, Topics: c.remembered().names()}
-	if c.topic.member != nil {
-		v := c.topic.member.Verifier()
-		if err := v.WaitCaughtUp(ctx); err != nil {
-			return s, err
-		}
-		if s.Faults, err = v.Faults(); err != nil {
-			return s, err
-		}
-		s.Detail.Matches = new(v.Stats())
+func report(ctx context.Context, c *call, _ None) (r Report, err error) {
+	r = Report{Running: c.running, Terms: c.topic.terms, Topics: c.remembered().names(), Lag: c.topic.Load().Lag}
+	if r.Status, err = c.status(ctx, c.topic); c.topic.member != nil {
+		r.Matches = new(c.topic.member.Verifier().Stats())
 	}
-	s.Status = c.topic.Status()
-	return s, nil
+	return r, err
+}
+
+func (d *Daemon) status(ctx context.Context, t *Topic) (s TopicStatus, err error) {
+	if t.member != nil {
+		if err = d.catchUp(ctx, t); err == nil {
+			s.Faults, err = t.member.Verifier().Faults()
+		}
+	}
+	s.Status = t.Status()
+	return s, err
+}
+
+// catchUp lets ratings and faults take in what is stored. A running node may be far behind, and makes do after a second.
+func (d *Daemon) catchUp(ctx context.Context, t *Topic) error {
+	if !d.running {
+		return t.member.Verifier().WaitCaughtUp(ctx)
+	}
+	brief, cancel := context.WithTimeout(ctx, time.Second)
+	defer cancel()
+	if err := t.member.Verifier().WaitCaughtUp(brief); !errors.Is(err, context.DeadlineExceeded) {
+		return err
+	}
+	return nil
+}
+
+// serveStatus takes the place of Canvas's route on a federation, to add the faults.
+func (d *Daemon) serveStatus(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Access-Control-Allow-Origin", "*")
+	status, err := d.status(r.Context(), d.main)
+	if err != nil {
+		if r.Context().Err() == nil {
+			d.logger.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
+		}
+		http.Error(w, "the node failed; its log has the cause", http.StatusInternalServerError)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(status) // fails only if the client has gone
 }
 
 // Verify checks every entry and index of a topic again, and gives the status of what it checked.
 var Verify = Op[None, gossiplog.Status]{name: "verify", need: needLog, run: verify}
 
 func verify(ctx context.Context, c *call, _ None) (gossiplog.Status, error) {
-	return c.topic.Log().Verify(ctx)
+	return c.topic.Log().VerifyWithProgress(ctx, c.Progress)
+}
+
+// Topics gives the terms of the directory's topics, the main one first.
+var Topics = Op[None, []Terms]{name: "topic.list", need: needDirectory, run: topics}
+
+func topics(_ context.Context, c *call, _ None) ([]Terms, error) {
+	return append([]Terms{}, c.remembered().Topics...), nil
+}
+
+// Leave makes the directory forget a topic, and gives where its entries stay, if it has any.
+var Leave = Op[config.TopicName, string]{name: "topic.leave", need: needDirectory, run: leave}
+
+func leave(ctx context.Context, c *call, name config.TopicName) (string, error) {
+	t, err := c.find(ctx, string(name), needLog)
+	if err != nil {
+		return "", err
+	}
+	if err := c.forget(t); err != nil || t.Log().Status().Entries == 0 {
+		return "", err
+	}
+	return node.StoreDir(string(c.config.Dir), t.Name()), nil
 }

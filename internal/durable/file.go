@@ -54,3 +54,12 @@ func Bytes(data []byte) func(io.Writer) error {
 		return err
 	}
 }
+
+// Overwrite is [WriteFile] for content of any size. Unlike [Replace] it leaves a file that only its owner can read,
+// whatever was there.
+func Overwrite(path string, write func(io.Writer) error) error {
+	if info, err := os.Lstat(path); err == nil && !info.Mode().IsRegular() {
+		return &fs.PathError{Op: "replace", Path: path, Err: errors.New("not a regular file")}
+	}
+	return publish(path, 0o600, write, os.Rename)
+}

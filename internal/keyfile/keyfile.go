@@ -31,8 +31,8 @@ func Read(path string, password Password) (*ecdsa.PrivateKey, error) {
 
 // Parse reads 64 hex digits, among blank lines and # comments, or a keystore. The name is for messages.
 func Parse(name, text string, password Password) (key *ecdsa.PrivateKey, err error) {
-	if trimmed := textfile.Trim(text); strings.HasPrefix(trimmed, "{") {
-		if key, err = decrypt([]byte(trimmed), password); err != nil {
+	if IsKeystore(text) {
+		if key, err = decrypt([]byte(textfile.Trim(text)), password); err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		return key, nil
@@ -53,6 +53,9 @@ func Parse(name, text string, password Password) (key *ecdsa.PrivateKey, err err
 	}
 	return key, nil
 }
+
+// IsKeystore reports whether [Parse] would take a text for a keystore.
+func IsKeystore(text string) bool { return strings.HasPrefix(textfile.Trim(text), "{") }
 
 func parseHex(digits string) (*ecdsa.PrivateKey, error) {
 	raw, err := hex.DecodeString(digits)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/server"
+	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/ethsig"
 )
@@ -138,18 +139,28 @@ func (h *handler) history(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	page, err := HistoryOf(h.verifier, player, after, limit)
+	if err != nil {
+		return err
+	}
+	return writeJSON(w, page)
+}
+
+// HistoryOf returns a page of a player's matches: those after a given one, if that is not empty. It holds at least one
+// if there is any, and otherwise no more than limit.
+func HistoryOf(v *verifier.Verifier, player common.Address, after amp.MatchID, limit int) (History, error) {
 	page := History{Matches: []Summary{}}
-	for m, err := range h.verifier.History(player, after) {
+	for m, err := range v.History(player, after) {
 		if err != nil {
-			return err
+			return page, err
 		}
-		if len(page.Matches) == limit {
-			page.Next = page.Matches[limit-1].Match
+		if n := len(page.Matches); n >= max(limit, 1) {
+			page.Next = page.Matches[n-1].Match
 			break
 		}
 		page.Matches = append(page.Matches, summarize(m))
 	}
-	return writeJSON(w, page)
+	return page, nil
 }
 
 func (h *handler) leaderboard(w http.ResponseWriter, r *http.Request) error {

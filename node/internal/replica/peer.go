@@ -60,6 +60,7 @@ type Peer struct {
 	mu          sync.Mutex
 	heads       []gossiplog.ID // from its latest update, until a sync takes them
 	hinted      []gossiplog.ID // entries that it sent and we could not store yet
+	clock       uint64         // of its next entry, by that update
 	pushStreams int
 	syncStreams int // that it has open to us
 	faults      int

@@ -26,7 +26,10 @@ func (p *Peer) hasHeads(heads []gossiplog.ID) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.heads = heads
+	p.heads, p.clock = heads, 0
+	for _, head := range heads {
+		p.clock = max(p.clock, head.Clock()+1)
+	}
 	p.syncDue.Raise()
 }
 

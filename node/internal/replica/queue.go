@@ -19,6 +19,7 @@ type queue[T any] struct {
 	mu      sync.Mutex
 	items   []T
 	bytes   int
+	dropped uint64
 	emptied chan struct{} // closed by the next take; nil if nobody waits
 }
 
@@ -29,6 +30,7 @@ func (q *queue[T]) offer(item T, size int) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if len(q.items) >= maxQueuedEntries || q.bytes+size > maxQueuedBytes {
+		q.dropped++
 		return false
 	}
 	q.add(item, size)
@@ -76,4 +78,11 @@ func (q *queue[T]) take() []T {
 		q.emptied = nil
 	}
 	return items
+}
+
+// load returns how many items wait, and how many have been dropped.
+func (q *queue[T]) load() (waiting int, dropped uint64) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return len(q.items), q.dropped
 }

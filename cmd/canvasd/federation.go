@@ -1,0 +1,198 @@
+package main
+
+import (
+	"cmp"
+	"crypto/ecdsa"
+	"errors"
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/crypto"
+	"github.com/spf13/cobra"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/config"
+	"github.com/canvasd/canvasd/internal/daemon"
+	"github.com/canvasd/canvasd/internal/keyfile"
+	"github.com/canvasd/canvasd/internal/rosterfile"
+	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/per"
+)
+
+func newFederationCommand() *cobra.Command {
+	cmd := group("federation", "Found a federation, and run its roster",
+		newFederationInitCommand(), newFederationAddCommand(), newFederationRemoveCommand(), newFederationSetCommand(),
+		newFederationShowCommand(), newFederationSignCommand(), newFederationPublishCommand(),
+	)
+	cmd.Long = `A federation's roster lists its members and its policy, and only the root key can sign one.
+
+init, add, remove and set sign and publish at once. If the root key is on another machine, give them --draft FILE, take
+the file there for "federation sign", and bring it back for "federation publish".`
+	return cmd
+}
+
+// A signing is how a command gets its roster signed: here, or by a draft that goes elsewhere.
+type signing struct {
+	cmd            *cobra.Command
+	rootKey, draft string
+}
+
+func bindRootKey(cmd *cobra.Command) *signing {
+	s := &signing{cmd: cmd}
+	cmd.Flags().StringVar(&s.rootKey, "root-key", config.RootKey, "the root key: its `name` in the directory, or a file")
+	bindPassword(cmd)
+	return s
+}
+
+func bindSigning(cmd *cobra.Command) *signing {
+	s := bindRootKey(cmd)
+	cmd.Flags().StringVar(&s.draft, "draft", "", "write the roster to a `file`, to be signed on another machine")
+	cmd.MarkFlagsMutuallyExclusive("root-key", "draft")
+	return s
+}
+
+func (s *signing) root(cfg *config.Config) (*ecdsa.PrivateKey, error) {
+	key, _, err := readKey(s.cmd, cfg, s.rootKey)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fmt.Errorf("the root key: %w; name it with --root-key, or sign where it is with --draft and `federation sign`", err)
+	}
+	return key, err
+}
+
+// finish writes a draft, or signs and publishes. It reads the root key unless it is given one.
+func (s *signing) finish(client daemon.Client, roster per.Manifest, root *ecdsa.PrivateKey) (err error) {
+	if s.draft != "" {
+		file := rosterfile.File{Roster: roster}
+		if _, err := roster.Message(); err != nil {
+			return err
+		}
+		if err := file.Write(s.draft, false); err != nil {
+			return err
+		}
+		client.Notice("wrote " + s.draft + "; next is `canvasd federation sign` where the root key is")
+		return show(s.cmd, file, func(t *table) { layOutRoster(t, roster, nil) })
+	}
+	if root == nil {
+		if root, err = s.root(client.Config); err != nil {
+			return err
+		}
+	}
+	file, err := rosterfile.Sign(s.cmd.Context(), roster, root)
+	if err != nil {
+		return err
+	}
+	return publishRoster(s.cmd, client, file)
+}
+
+// amend makes a change to the roster in force.
+func (s *signing) amend(client daemon.Client, change daemon.Change) error {
+	next, err := daemon.Draft.Call(s.cmd.Context(), client, change)
+	if err != nil {
+		return err
+	}
+	return s.finish(client, next, nil)
+}
+
+func bindPolicy(cmd *cobra.Command) *daemon.Change {
+	change := new(daemon.Change)
+	const largest = 1<<53 - 1 // that an action can hold
+	parsedFlag(cmd, "quorum", "the `number` of verifiers that must agree; 0 is a majority", parseRange(0, largest), point(&change.Quorum))
+	parsedFlag(cmd, "chain-id", "the `ID` of the chain that results are signed for", parseRange(1, largest), assign(&change.ChainID))
+	parsedFlag(cmd, "contract", "the `address` of the settlement contract", parseAddress, point(&change.Contract))
+	parsedFlag(cmd, "writers", "`who` may write to the log: roster or anyone", func(text string) (per.Writers, error) {
+		if writers := per.Writers(strings.ToLower(text)); writers == per.WritersRoster || writers == per.WritersAnyone {
+			return writers, nil
+		}
+		return "", errors.New("want roster or anyone")
+	}, assign(&change.Writers))
+	return change
+}
+
+func newFederationInitCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "init NAME",
+		Short: "Found a federation",
+		Long: `Found a federation, which becomes the directory's main topic. Its verifiers are this node and each --member.
+
+Keys that the directory lacks are made. By default a majority must agree, only members write, results are signed for
+chain 43113, and there is no contract, so no stakes.`,
+		Example: `  canvasd federation init league --member 02c6047f… --member 02f9308a…
+  canvasd federation init league --root 0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed --draft roster.json`,
+		Args: cobra.ExactArgs(1),
+	}
+	s, change := bindSigning(cmd), bindPolicy(cmd)
+	members := cmd.Flags().StringSlice("member", nil, "another verifier's public `key`; can be repeated")
+	var rootAddress common.Address
+	parsedFlag(cmd, "root", "the `address` of a root key that is on another machine", parseAddress, assign(&rootAddress))
+	cmd.MarkFlagsRequiredTogether("root", "draft")
+	return onDirectory(cmd, func(client daemon.Client, args []string) (err error) {
+		cfg := client.Config
+		principals, err := rosterfile.ParsePrincipals(*members, nil)
+		if _, badName := per.NewDomain(args[0], common.Address{1}); err != nil || badName != nil {
+			return usageError{errors.Join(err, badName)}
+		}
+		var root *ecdsa.PrivateKey
+		if cmd.Flags().Changed("root-key") {
+			root, err = s.root(cfg)
+		} else if s.draft == "" {
+			root, err = keyfile.ReadOrMake(cfg.KeyPath(config.RootKey), password(cmd, cfg, false))
+		}
+		if err != nil {
+			return err
+		} else if root != nil {
+			rootAddress = crypto.PubkeyToAddress(root.PublicKey)
+		}
+		domain, err := per.NewDomain(args[0], rootAddress)
+		if err != nil {
+			return err
+		}
+		own, err := daemon.OwnKey(cfg)
+		if err != nil {
+			return err
+		}
+		principals = rosterfile.With(principals, federation.Verifier(per.WalletSigner(own).PublicKey()))
+		policy := per.Policy{ChainID: cmp.Or(cfg.Federation.ChainID, amp.DefaultChainID), Contract: cfg.Federation.Contract.Address}
+		return s.finish(client, domain.Draft(change.Policy(policy), principals...), root)
+	})
+}
+
+func newFederationAddCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "add KEY...", Short: "Put public keys on the roster, or change their roles", Args: cobra.MinimumNArgs(1),
+		Example: `  canvasd federation add 02c6047f…
+  canvasd federation add 02c6047f… --replace 0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed
+  canvasd federation add ed25519:d75a9801… --roles execute --draft roster.json`,
+	}
+	s, change := bindSigning(cmd), bindPolicy(cmd)
+	roles := cmd.Flags().StringSlice("roles", nil, "a `list` of execute, produce, publish, federate and audit (default the first three)")
+	cmd.Flags().StringSliceVar(&change.Remove, "replace", nil, "a `key` or address to take off in the same roster")
+	return onTopic(cmd, func(client daemon.Client, args []string) (err error) {
+		if change.Add, err = rosterfile.ParsePrincipals(args, *roles); err != nil {
+			return usageError{err}
+		}
+		return s.amend(client, *change)
+	})
+}
+
+func newFederationRemoveCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use: "remove KEY|ADDRESS...", Short: "Take keys off the roster", Args: cobra.MinimumNArgs(1),
+		Long: `Take keys off the roster. What they wrote keeps its standing if this node holds it now, and what they write on old
+parents has none. A member that stays must publish the change.`,
+		Example: "  canvasd federation remove 0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed",
+	}
+	s, change := bindSigning(cmd), bindPolicy(cmd)
+	return onTopic(cmd, func(client daemon.Client, args []string) error {
+		change.Remove = args
+		return s.amend(client, *change)
+	})
+}
+
+func newFederationSetCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "set", Short: "Change the federation's policy", Example: "  canvasd federation set --quorum 3 --writers anyone"}
+	s, change := bindSigning(cmd), bindPolicy(cmd)
+	cmd.MarkFlagsOneRequired("quorum", "chain-id", "contract", "writers")
+	return onTopic(cmd, func(client daemon.Client, _ []string) error { return s.amend(client, *change) })
+}
