@@ -145,18 +145,28 @@ func (r *Rules) checkAction(e *gossiplog.Entry, action *Action) (gossiplog.Admit
 		return nil, gossiplog.Refuse(ruleActionName, "this app has no action %.100q", action.Name)
 	}
 	key := markKey(action.DID, e.Signature.PublicKey)
-	covers := func(m gossiplog.Mark) bool {
-		return len(m.Value) != 8 || action.Timestamp < int64(binary.BigEndian.Uint64(m.Value))
-	}
 	return func(a *gossiplog.Admission) error {
 		switch {
-		case a.AnyMark(key, covers):
+		case a.AnyMark(key, action.coveredBy):
 			return nil
 		case a.AnyMark(key, nil):
 			return gossiplog.Refuse(ruleExpired, "the session of %.100q had expired at timestamp %d", action.DID, action.Timestamp)
 		}
 		return gossiplog.Refuse(ruleMissing, "no ancestor is a session of %.100q for the key %s", action.DID, e.Signature.PublicKey)
 	}, nil
+}
+
+func (a *Action) coveredBy(session gossiplog.Mark) bool {
+	return len(session.Value) != 8 || a.Timestamp < int64(binary.BigEndian.Uint64(session.Value))
+}
+
+// Find returns the entry of the first session that allowed an action, given the action's entry.
+func Find(view *gossiplog.View, e *gossiplog.Entry, action *Action) (session gossiplog.ID, ok bool) {
+	marks := view.Before(e.ID).Marks(markKey(action.DID, e.Signature.PublicKey))
+	if i := slices.IndexFunc(marks, action.coveredBy); i >= 0 {
+		return marks[i].Entry, true
+	}
+	return gossiplog.ID{}, false
 }
 
 func fits(scheme Scheme, e *gossiplog.Entry, did string) bool {

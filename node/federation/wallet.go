@@ -33,7 +33,7 @@ func (r *Rules) checkRequest(carrier common.Address, action *session.Action) (go
 		if roster, _ := r.domain.Roster(a.View); !roster.Has(carrier, per.Produce) {
 			return gossiplog.Refuse(ruleCarrier, "only a principal with the %s role can vouch for a request's deadline", per.Produce)
 		}
-		if r.JudgeWrite(a.View, e) != nil {
+		if effective := r.JudgeWrite(a.View, e) == nil; !effective {
 			a.Mark(requestKey(digest), nil)
 			return nil
 		}

@@ -11,7 +11,9 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/canvasd/canvasd/amp/server"
+	"github.com/canvasd/canvasd/node/explorer"
 	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/node/gateway"
 	"github.com/canvasd/canvasd/node/httpapi"
 	"github.com/canvasd/canvasd/node/matchapi"
 	"github.com/canvasd/canvasd/node/pool"
@@ -68,10 +70,16 @@ func (f *Federation) assemble(ctx context.Context, n *Node, i int, genesis feder
 		return err
 	}
 	n.API = "http://" + readers.Addr().String()
-	routes := httpapi.Config{Topic: f.topic, Next: matchapi.New(verifier, matchapi.Config{})}
-	web := &http.Server{Handler: httpapi.New(f.mesh.Node(i), routes), ReadHeaderTimeout: 10 * time.Second}
+	wallets, err := gateway.New(gateway.ForMember(n.Member))
+	if err != nil {
+		return errors.Join(err, readers.Close())
+	}
+	page := explorer.New(explorer.Config{Topic: n.Member.Topic(), Member: n.Member, Next: matchapi.New(verifier, matchapi.Config{})})
+	routes := wallets.Before(httpapi.New(f.mesh.Node(i), httpapi.Config{Topic: f.topic, Next: page}))
+	web := &http.Server{Handler: routes, ReadHeaderTimeout: 10 * time.Second}
 	context.AfterFunc(serving, func() { web.Close() })
 	n.serving.Go(func() error {
+		defer wallets.Close()
 		if err := web.Serve(readers); !errors.Is(err, http.ErrServerClosed) {
 			return err
 		}

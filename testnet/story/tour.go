@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/ethereum/go-ethereum/crypto"
@@ -38,7 +39,7 @@ func tour(ctx context.Context, s *Stage) error {
 	if err != nil {
 		return err
 	}
-	if matches := append(agreed, replayed...); len(matches) > 0 {
+	if matches := slices.Concat(agreed, replayed); len(matches) > 0 {
 		if err := forgeResult(ctx, s, matches[0]); err != nil {
 			return err
 		}
