@@ -17,6 +17,7 @@ import (
 func newMatchCommand() *cobra.Command {
 	return group("match", "Look into a match",
 		newMatchShowCommand(),
+		newMatchExpireCommand(),
 	)
 }
 

@@ -49,7 +49,7 @@ by itself, and needs no such process.`,
 			}
 		})
 		if err == nil {
-			err = d.Wait(cmd.Context())
+			err = d.Wait(cmd.Context(), nil)
 		}
 		return errors.Join(err, d.Close())
 	})

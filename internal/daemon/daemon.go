@@ -129,7 +129,9 @@ func (d *Daemon) Ready() Ready { return d.ready }
 // Wait returns nil when ctx ends, or the error of a part of the node that has failed. Meanwhile it says how far
 // the main topic is in catching up with its peers, in clocks, with a total of zero while it is level with them.
 func (d *Daemon) Wait(ctx context.Context, progress func(done, total uint64)) error {
-	defer d.main.watchLag(progress)()
+	if d.main != nil { // a relayer has no topic
+		defer d.main.watchLag(progress)()
+	}
 	select {
 	case <-ctx.Done():
 		return nil

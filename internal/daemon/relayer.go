@@ -142,3 +142,9 @@ func reportRelayer(m samples, stats relayer.Stats) {
 	m.counter("amp_settlement_retries_total", "Failed hand-overs, replaced transactions and jobs queued again.", float64(stats.Retries))
 	m.counter("amp_settlements_dead_lettered_total", "Jobs that the relayer in this process gave up on.", float64(stats.DeadLettered))
 }
+
+// checkRelayer finds what is wrong with the way to a relayer, without calling it.
+func checkRelayer(cfg *config.Config) error {
+	_, badTLS := loadTLS(cfg.Relayer.TLSCert, cfg.Relayer.TLSKey, nil)
+	return errors.Join(badTLS, (&settling{Daemon: &Daemon{config: cfg}}).chooseRelayer())
+}
