@@ -22,15 +22,15 @@ const (
 	DefaultPatience     = 10 * time.Second
 )
 
-// Config describes a node. The zero value is safe: it keeps everything in
-// memory, listens on loopback and dials nobody.
+// Config describes a node. The zero value is safe: it keeps nothing past
+// Close, listens on loopback and dials nobody.
 //
 // Addresses are multiaddrs. A peer's address ends in /p2p/<peer ID>, as those
 // from Node.Addrs do. Until one address here or in Node.Connect is not
 // loopback, the node dials only loopback, whatever its peers advertise.
 type Config struct {
 	// Dir holds the peer key, the known peers and one store per topic. It is
-	// made if need be. Empty keeps everything in memory.
+	// made if need be. Empty keeps nothing: stores are temporary, and not synced.
 	Dir string
 
 	// Listen takes TCP, WebSocket (/tcp/N/ws) and QUIC (/udp/N/quic-v1)

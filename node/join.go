@@ -111,7 +111,7 @@ func parseServer(addr string) (*url.URL, error) {
 
 // StoreDir returns the directory in which a node with the given Config.Dir
 // keeps a topic. While no node has it open, gossiplog.Open can. An empty dir
-// gives an empty result, which means memory to both.
+// gives an empty result, which means a temporary store to both.
 //
 // The name is a readable label and a hash, so that it is safe and distinct on
 // every file system, for topics such as ".." or two that differ only in case.

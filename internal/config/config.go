@@ -23,6 +23,7 @@ type Config struct {
 
 	P2P        P2P        `toml:"p2p" help:"Peers. An address is a multiaddr, and a peer's ends in /p2p/<peer ID>."`
 	API        API        `toml:"api" help:"The HTTP API, and Canvas's browser mode on the same port."`
+	Gateway    Gateway    `toml:"gateway" help:"The wallet gateway, at /gateway on the API's port, if the main topic is a federation."`
 	Federation Federation `toml:"federation" help:"This node's part in a federation."`
 	AMP        AMP        `toml:"amp" help:"The port for AMP game clients. It serves the main topic, which must be a federation."`
 	Chain      Chain      `toml:"chain" help:"The chain on which the main topic's staked matches are settled."`
@@ -63,9 +64,18 @@ type P2P struct {
 
 // API is the HTTP listener.
 type API struct {
-	Listen  Listen `toml:"listen" help:"host:port, or 'disabled'. Port 0 picks a free port."`
-	TLSCert Path   `toml:"tls_cert" example:"'cert.pem'" help:"A PEM certificate chain. With tls_key, it turns on HTTPS."`
-	TLSKey  Path   `toml:"tls_key" example:"'key.pem'" help:"The certificate's PEM key."`
+	Listen   Listen `toml:"listen" help:"host:port, or 'disabled'. Port 0 picks a free port."`
+	TLSCert  Path   `toml:"tls_cert" example:"'cert.pem'" help:"A PEM certificate chain. With tls_key, it turns on HTTPS."`
+	TLSKey   Path   `toml:"tls_key" example:"'key.pem'" help:"The certificate's PEM key."`
+	Explorer bool   `toml:"explorer" help:"Serve the read-only page that shows the main topic."`
+}
+
+// Gateway mirrors the settings of gateway.Config.
+type Gateway struct {
+	Enabled        bool  `toml:"enabled" help:"Let any wallet read, and write through this node's key."`
+	BehindProxy    bool  `toml:"behind_proxy" help:"Take plain HTTP from beyond loopback, because a proxy in front does the TLS."`
+	AddressRate    Count `toml:"address_rate" help:"Requests a second from one wallet."`
+	ConnectionRate Count `toml:"connection_rate" help:"Requests a second on one connection or, beyond loopback, from one host."`
 }
 
 // Metrics says where /metrics is served.
@@ -84,7 +94,8 @@ func Default() *Config {
 	return &Config{
 		Dir:        "canvasd-data",
 		P2P:        P2P{SyncInterval: Duration{30 * time.Second}, Patience: Duration{10 * time.Second}},
-		API:        API{Listen: "127.0.0.1:0"},
+		API:        API{Listen: "127.0.0.1:0", Explorer: true},
+		Gateway:    Gateway{Enabled: true, AddressRate: 20, ConnectionRate: 100},
 		Federation: defaultFederation(),
 		AMP:        defaultAMP(),
 		Chain:      defaultChain(),

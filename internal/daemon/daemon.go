@@ -27,6 +27,8 @@ func services() []func(context.Context, *Daemon) error {
 	return []func(context.Context, *Daemon) error{
 		startSettlement,
 		startAMP,
+		startGateway,
+		startExplorer,
 		startMetrics,
 		startHTTP, // after all that add routes
 		startControl,
