@@ -61,6 +61,7 @@ func (c Config) withDefaults() (_ Config, err error) {
 type Log struct {
 	config   Config
 	store    *store
+	marks    markCache
 	requests chan *request
 	latest   atomic.Pointer[moment]
 	excerpt  bool // see OpenExcerpt

@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
 )
 
@@ -169,4 +170,40 @@ func TestAncestryFollowsWidthNotLength(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+// Readers fill the cache of marks while the writer adds to it.
+func TestViewsHoldExactlyTheMarksOfTheirEntries(t *testing.T) {
+	const keys, entries = 300, 3000
+	key := func(clock uint64) string { return fmt.Sprint(clock % keys) }
+	l := openLog(t, "", Config{Signer: trusting{}, Verifier: trusting{}, Rules: ruleFunc(func(e *Entry, a *Admission) error {
+		a.Mark(key(e.Clock), nil)
+		return nil
+	})})
+	var tasks sync.WaitGroup
+	tasks.Go(func() {
+		for i := range entries {
+			must(l.Append(t.Context(), i))
+		}
+	})
+	for range 2 {
+		tasks.Go(func() {
+			for seen := uint64(0); seen < entries; {
+				l.marks.mu.Lock()
+				l.marks.lists.Purge()
+				l.marks.mu.Unlock()
+				_ = l.View(func(v *View) error {
+					seen = v.scope.floor
+					for clock := max(seen, 3) - 2; clock < seen+3; clock++ {
+						if got, want := len(v.Marks(key(clock))), (seen+keys-1-(clock-1)%keys)/keys; uint64(got) != want {
+							t.Errorf("at %d entries, key %s has %d marks, want %d", seen, key(clock), got, want)
+						}
+					}
+					return nil
+				})
+			}
+		})
+	}
+	tasks.Wait()
+	must(l.Verify(t.Context()))
 }

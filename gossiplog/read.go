@@ -53,10 +53,11 @@ func (l *Log) IsAncestor(id, ancestor ID) (is bool, err error) {
 
 // View calls f with the whole log as it is now. It returns f's error, unless storage failed meanwhile.
 func (l *Log) View(f func(*View) error) error {
+	entries := l.latest.Load().Entries // first, so that the transaction holds them all
 	return l.read(func(tx txn) error {
-		var failure error
-		err := f(&View{tx: tx, err: &failure})
-		return cmp.Or(failure, err)
+		from := &snapshot{txn: tx, entries: entries, cache: &l.marks}
+		err := f(&View{from: from, scope: ancestors{floor: entries}})
+		return cmp.Or(from.failure, err)
 	})
 }
 

@@ -104,6 +104,7 @@ func TestStorageFailureIsNotARefusal(t *testing.T) {
 	})})
 	must(l.Append(t.Context(), 1))
 	_ = l.store.Update(func(tx *badger.Txn) error { return tx.Set(firstMarkKey("key"), []byte{1}) })
+	l.marks.reset(1)
 	if _, err := l.Append(t.Context(), 2); !errors.Is(err, ErrCorrupt) || errors.Is(err, ErrInvalid) {
 		t.Errorf("got %v", err)
 	}

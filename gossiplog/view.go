@@ -1,7 +1,6 @@
 package gossiplog
 
 import (
-	"encoding/binary"
 	"errors"
 	"slices"
 )
@@ -12,32 +11,29 @@ import (
 // Its methods return no errors, which keeps rules short. If storage fails they find nothing, and the log reports
 // the failure in place of whatever was concluded.
 type View struct {
-	tx    txn
-	scope *ancestors // nil for the whole log
-	err   *error
+	from  *snapshot
+	scope ancestors
 }
 
-// A Mark is an index record that an entry made when it was admitted.
+// A Mark is an index record that an entry made when it was admitted. Its value must not be changed.
 type Mark struct {
 	Entry ID
 	Value []byte
 }
 
 func (v *View) fail(err error) {
-	if *v.err == nil && err != nil && !errors.Is(err, ErrNotFound) {
-		*v.err = err
+	if v.from.failure == nil && err != nil && !errors.Is(err, ErrNotFound) {
+		v.from.failure = err
 	}
 }
 
 // Damaged is how rules report a mark of their own that they cannot read. It counts as a failure of storage.
 func (v *View) Damaged(key string) { v.fail(corrupt("a mark under %q cannot be read", key)) }
 
-func (v *View) sees(at position) bool { return v.scope == nil || v.scope.include(at) }
-
 func (v *View) place(id ID) (place, bool) {
-	p, err := v.tx.place(id)
+	p, err := v.from.place(id)
 	v.fail(err)
-	return p, err == nil && v.sees(p.position)
+	return p, err == nil && v.scope.include(p.position)
 }
 
 // Contains reports whether the entry is in the view.
@@ -48,10 +44,10 @@ func (v *View) Contains(id ID) bool {
 
 // Entry returns an entry that is in the view.
 func (v *View) Entry(id ID) (*Entry, bool) {
-	if v.scope != nil && !v.Contains(id) {
+	if !v.Contains(id) {
 		return nil, false
 	}
-	entry, err := v.tx.entry(id)
+	entry, err := v.from.entry(id)
 	v.fail(err)
 	return entry, err == nil
 }
@@ -62,7 +58,7 @@ func (v *View) Before(id ID) *View {
 	if !ok {
 		p = place{}
 	}
-	return &View{tx: v.tx, scope: &p.ancestors, err: v.err}
+	return &View{from: v.from, scope: p.ancestors}
 }
 
 // Marks returns the marks under a key that entries in the view made, in ID order.
@@ -78,64 +74,18 @@ func (v *View) Marks(key string) (marks []Mark) {
 // AnyMark reports whether an entry in the view made a mark under the key that satisfies match, or any mark there if
 // match is nil. The order in which it tries them differs between nodes.
 func (v *View) AnyMark(key string, match func(Mark) bool) bool {
-	try := func(record []byte) bool {
-		mark, at, err := decodeMark(record)
-		v.fail(err)
-		return err == nil && v.sees(at) && (match == nil || match(mark))
-	}
-	first, err := v.tx.get(firstMarkKey(key))
-	if err != nil {
-		v.fail(err)
-		return false
-	}
-	if try(first) {
-		return true
-	}
-	count, err := v.tx.laterMarks(key)
-	v.fail(err)
-	for n := range count {
-		record, err := v.tx.require(laterMarkKey(key, n))
-		if v.fail(err); err != nil || try(record) {
-			return err == nil
+	list, count, err := v.from.marks(key)
+	for n := uint64(0); n < count && err == nil; n++ {
+		var mark storedMark
+		if n < uint64(len(list)) {
+			mark = list[n]
+		} else {
+			mark, err = v.from.laterMark(key, n-1)
+		}
+		if err == nil && v.scope.include(mark.at) && (match == nil || match(mark.Mark)) {
+			return true
 		}
 	}
+	v.fail(err)
 	return false
-}
-
-// Most keys are marked once, so the first mark is stored under the key itself and found by one read. No mark is
-// ever rewritten, so what an entry adds to a transaction does not depend on the entries before it.
-func (tx txn) addMark(id ID, at position, mark newMark) error {
-	record := append(at.appendTo(id[:]), mark.value...)
-	first := firstMarkKey(mark.key)
-	if marked, err := tx.has(first); err != nil {
-		return err
-	} else if !marked {
-		return tx.Set(first, record)
-	}
-	count, err := tx.laterMarks(mark.key)
-	if err != nil {
-		return err
-	}
-	return errors.Join(
-		tx.Set(laterMarkKey(mark.key, count), record),
-		tx.Set(markCountKey(mark.key), binary.AppendUvarint(nil, count+1)),
-	)
-}
-
-func (tx txn) laterMarks(key string) (uint64, error) {
-	record, err := tx.get(markCountKey(key))
-	if errors.Is(err, ErrNotFound) {
-		return 0, nil
-	} else if err != nil {
-		return 0, err
-	}
-	r := recordReader{rest: record}
-	count := r.uint()
-	return count, r.check("a count of marks")
-}
-
-func decodeMark(record []byte) (Mark, position, error) {
-	r := recordReader{rest: record}
-	id, at := r.id(), r.position()
-	return Mark{Entry: id, Value: r.rest}, at, r.check("a mark")
 }

@@ -108,7 +108,11 @@ func (w *writer) write(group []*candidate) error {
 			return err
 		}
 	}
-	err := w.log.store.Update(func(tx *badger.Txn) error { return w.stageGroup(txn{tx}, group) })
+	s := &snapshot{entries: w.frontier.entries, cache: &w.log.marks, staged: make(map[string][]storedMark)}
+	err := w.log.store.Update(func(tx *badger.Txn) error {
+		s.txn = txn{tx}
+		return w.stageGroup(s, group)
+	})
 	if err != nil {
 		w.frontier = nil
 		if half := len(group) / 2; half > 0 && errors.Is(err, badger.ErrTxnTooBig) {
@@ -119,6 +123,7 @@ func (w *writer) write(group []*candidate) error {
 		}
 		return fmt.Errorf("write to the store: %w", err)
 	}
+	w.log.marks.advance(w.frontier.entries, s.staged)
 	w.publish()
 	for _, c := range group {
 		if c.Added && c.draft != nil && w.log.config.OnAppend != nil {
@@ -130,7 +135,9 @@ func (w *writer) write(group []*candidate) error {
 
 func (w *writer) load() error {
 	return w.log.store.View(func(tx *badger.Txn) (err error) {
-		w.frontier, err = loadFrontier(txn{tx})
+		if w.frontier, err = loadFrontier(txn{tx}); err == nil {
+			w.log.marks.reset(w.frontier.entries)
+		}
 		return err
 	})
 }
@@ -149,7 +156,7 @@ func (w *writer) publish() {
 }
 
 // stageGroup puts the entries that are admitted into the transaction, with every index of them.
-func (w *writer) stageGroup(tx txn, group []*candidate) (err error) {
+func (w *writer) stageGroup(tx *snapshot, group []*candidate) (err error) {
 	f, before := w.frontier, w.frontier.entries
 	leaves := make([]child, 0, len(group))
 	// Appends are signed ahead as a chain, so that their signatures can be checked as a batch. A refusal breaks
@@ -175,10 +182,10 @@ func (w *writer) stageGroup(tx txn, group []*candidate) (err error) {
 	if len(leaves) == 0 {
 		return nil
 	}
-	if f.root, err = addLeaves(tx, f.root, leaves); err != nil {
+	if f.root, err = addLeaves(tx.txn, f.root, leaves); err != nil {
 		return err
 	}
-	return errors.Join(tx.addArrivals(before, leaves), f.saveTips(tx, before), tx.setSummary(f.summary))
+	return errors.Join(tx.addArrivals(before, leaves), f.saveTips(tx.txn, before), tx.setSummary(f.summary))
 }
 
 // complete makes the entries of the leading appends, each on the one before, and checks them as any peer will.
@@ -205,7 +212,7 @@ func (w *writer) complete(group []*candidate) (n int) {
 }
 
 // stage admits one entry, or records why not. An error is a failure of storage.
-func (w *writer) stage(tx txn, c *candidate) error {
+func (w *writer) stage(tx *snapshot, c *candidate) error {
 	f, e := w.frontier, c.Entry
 	if w.log.excerpt {
 		e = &Entry{ID: e.ID, Clock: e.Clock, Tuple: e.Tuple, Parents: f.sortedHeads()}
@@ -215,7 +222,7 @@ func (w *writer) stage(tx txn, c *candidate) error {
 			return err
 		}
 	}
-	p, err := f.locate(tx, e)
+	p, err := f.locate(tx.txn, e)
 	if errors.Is(err, ErrMissingParents) {
 		c.Err = err
 		return nil
@@ -241,13 +248,13 @@ func (w *writer) stage(tx txn, c *candidate) error {
 }
 
 // admit runs the second part of the rules. A verdict reached while storage was failing does not count.
-func admit(tx txn, rule Admit, past ancestors) (marks []newMark, refused, failure error) {
+func admit(from *snapshot, rule Admit, past ancestors) (marks []newMark, refused, failure error) {
 	if rule == nil {
 		return nil, nil, nil
 	}
-	admission := &Admission{View: &View{tx: tx, scope: &past, err: &failure}}
+	admission := &Admission{View: &View{from: from, scope: past}}
 	if refused = rule(admission); refused == nil {
 		refused = admission.checkLimits()
 	}
-	return admission.marks, refused, failure
+	return admission.marks, refused, from.failure
 }
