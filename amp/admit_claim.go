@@ -8,7 +8,6 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/internal/ethsig"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -87,21 +86,31 @@ func (a *admission) seating(m *Match, t *Transcript) (playerA common.Address, er
 		if seal.Seat == SeatA && seal.Player != playerA || seal.Seat == SeatB && seal.Player != playerB {
 			return playerA, fmt.Errorf("%s does not hold seat %v of match %s", seal.Player, seal.Seat, m.ID)
 		}
-		inForce := func(mark gossiplog.Mark) bool {
-			return len(mark.Value) == 8 && o.Opened < Millis(binary.BigEndian.Uint64(mark.Value))
+		if seal.Key == "" {
+			continue
 		}
-		if seal.Key != "" && !a.Before(m.Opening.Entry).AnyMark(sealKeyKey(seal.Player, seal.Key), inForce) {
+		if _, ok := SealAuthority(a.View, m, seal.Player, seal.Key); !ok {
 			return playerA, fmt.Errorf("%s had not authorised the key %.100s when the match was opened", seal.Player, seal.Key)
 		}
 	}
 	return playerA, nil
 }
 
+// SealAuthority returns the first entry by which a player let a session key seal a match's transcripts, if any did.
+func SealAuthority(view *gossiplog.View, m *Match, player common.Address, didKey string) (_ gossiplog.ID, ok bool) {
+	for _, mark := range view.Before(m.Opening.Entry).Marks(sealKeyKey(player, didKey)) {
+		if len(mark.Value) == 8 && m.Opening.Value.Opened < Millis(binary.BigEndian.Uint64(mark.Value)) {
+			return mark.Entry, true
+		}
+	}
+	return gossiplog.ID{}, false
+}
+
 func checkRuling(ruling Ruling) (admit, error) {
 	if err := checkOutcome(ruling.Outcome); err != nil {
 		return nil, err
 	}
-	signer, err := recoverStrictly(ethsig.PersonalDigest([]byte(ruling.Message())), ruling.Signature)
+	signer, err := ruling.Signer()
 	if err != nil {
 		return nil, gossiplog.Refuse(ruleRuling, "%w", err)
 	}

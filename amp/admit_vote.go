@@ -176,7 +176,7 @@ func (a *admission) admitResult(r Result) error {
 	// A void rival does not count, or a removed key could block any match by writing on old parents.
 	a.addResults(m, nil)
 	for _, other := range m.Results {
-		if other.Value.Outcome != r.Outcome && other.Value.Standing != Void {
+		if other.Value.Outcome != r.Outcome && other.Value.Standing != Void && !a.rules.isExcerpt() {
 			return gossiplog.Refuse(ruleRival, "its ancestor %s gives match %s the outcome %q", other.Entry, m.ID, other.Value.Outcome)
 		}
 	}

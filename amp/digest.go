@@ -132,3 +132,8 @@ func (r Ruling) Sign(key *ecdsa.PrivateKey) (_ Ruling, err error) {
 	r.Signature, err = ethsig.Sign(key, ethsig.PersonalDigest([]byte(r.Message())))
 	return r, err
 }
+
+// Signer returns who signed the ruling, which must be in the form that [NormalizeSignature] gives.
+func (r Ruling) Signer() (common.Address, error) {
+	return recoverStrictly(ethsig.PersonalDigest([]byte(r.Message())), r.Signature)
+}

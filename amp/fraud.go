@@ -136,7 +136,7 @@ func (r *Rules) IsChallenged(view *gossiplog.View, run per.ArtifactID) bool {
 }
 
 func (r reading) isChallenged(run per.ArtifactID) bool {
-	return len(standing[gossiplog.ID](r, rerunKey(run), per.Produce)) > 0
+	return r.rules.isExcerpt() || len(standing[gossiplog.ID](r, rerunKey(run), per.Produce)) > 0
 }
 
 // MatchesUsing returns the matches with a vote that rests on a PER.

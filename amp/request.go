@@ -37,6 +37,9 @@ func (r reading) judgeSubmission(e *envelope.Envelope, op *envelope.SubmitOutcom
 		domain := m.Opening.Value.Domain
 		return e.Refuse(envelope.InvalidResultSignature, "the caller did not sign this result for chain %d and contract %s", domain.ChainID, domain.Contract)
 	}
+	if r.rules.isExcerpt() { // which cannot show what the carrier had seen
+		return nil
+	}
 	r.addClaims(m)
 	if slices.ContainsFunc(m.Claims, func(c Logged[Said]) bool { return c.Value.Signer == e.Caller }) {
 		return e.Refuse(envelope.AlreadySubmitted, "the caller has already reported this match")

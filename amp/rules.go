@@ -40,6 +40,7 @@ const (
 type Rules struct {
 	domain *per.Domain
 	games  *lru.Cache[gossiplog.ID, *Logged[Game]] // by entry
+	only   MatchID                                 // set for an excerpt
 }
 
 // NewRules returns the match rules of a federation.
@@ -67,6 +68,9 @@ type admit func(*admission) error
 // the entry is this action, under a session of the author's wallet.
 func (r *Rules) Check(entry *gossiplog.Entry, author common.Address, action *session.Action) (gossiplog.Admit, error) {
 	role, admits, err := r.checkAction(author, action)
+	if err == nil {
+		admits, err = r.narrow(action, admits)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -22,6 +22,7 @@ type Domain struct {
 	name, topic string
 	root        common.Address
 	id          Hash
+	excerpt     bool
 
 	rosters *lru.Cache[gossiplog.ID, *Roster] // by the carrying entry
 	newest  atomic.Uint64                     // the highest roster version found so far; only a hint

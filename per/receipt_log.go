@@ -72,7 +72,7 @@ type Record struct {
 	Author   common.Address `json:"author"` // who carried it, which need not be who signed it
 	Verdict  Verdict        `json:"verdict"`
 	ID       ArtifactID     `json:"id"` // the PER's
-	PER      PER            `json:"per"`
+	PER      PER            `json:"per,omitzero"`
 	Snapshot gossiplog.ID   `json:"snapshot,omitzero"`
 	Logseq   uint64         `json:"logseq,omitzero"`
 	Signer   PublicKey      `json:"signer,omitzero"` // set only if the signature verified

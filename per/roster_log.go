@@ -53,7 +53,7 @@ func (d *Domain) verifyManifest(signed SignedManifest) (*Roster, error) {
 // checkSuccession decides whether the author may carry next on top of the entries in past.
 func (d *Domain) checkSuccession(past *gossiplog.View, author common.Address, next *Roster) error {
 	for _, head := range next.Heads {
-		if !past.Contains(head) {
+		if !d.excerpt && !past.Contains(head) {
 			return gossiplog.Refuse("per.roster.heads", "the root saw entry %s, which is not an ancestor", head)
 		}
 	}
