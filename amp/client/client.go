@@ -9,6 +9,8 @@
 //	...
 //	result, err := match.Submit(ctx, match.Seat.Win(), transcriptHash)
 //
+// A game with a referee keeps a transcript: see [Match.Play].
+//
 // Every method is safe for concurrent use. An error from the node has the text that the node gave it.
 package client
 

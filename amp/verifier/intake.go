@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"slices"
 
@@ -154,6 +155,7 @@ func (v *Verifier) Upload(ctx context.Context, t *amp.Transcript) error {
 	if err := t.Check(); err != nil {
 		return rejection{err}
 	}
+	defer v.takeTurn(string(t.Match))()
 	needed := false
 	err := v.config.Log.View(func(view *gossiplog.View) error {
 		m, ok := v.config.Rules.Match(view, t.Match, nil)
@@ -197,6 +199,7 @@ func (v *Verifier) addsTo(view *gossiplog.View, m *amp.Match, t *amp.Transcript)
 
 // Rule carries an arbiter's ruling to the log. The match must be disputed, and not yet ruled otherwise.
 func (v *Verifier) Rule(ctx context.Context, ruling amp.Ruling) (err error) {
+	defer v.takeTurn(string(ruling.Match))()
 	m, err := v.Match(ruling.Match)
 	if err != nil {
 		return err
@@ -204,9 +207,15 @@ func (v *Verifier) Rule(ctx context.Context, ruling amp.Ruling) (err error) {
 	if ruling.Signature, err = amp.NormalizeSignature(ruling.Signature); err != nil {
 		return reject("the ruling's %w", err)
 	}
+	signer, _ := ruling.Signer()
 	_, decided := m.Result()
 	_, disputed := m.Claimed(amp.Stake{})
+	if m.Game.Staked && !disputed { // only the chain knows the seats
+		_, disputed = m.Claimed(amp.Stake{PlayerA: m.Opening.Value.B})
+	}
 	switch {
+	case signer != m.Arbiter:
+		return reject("the ruling is signed by %s, and the arbiter of match %s is %s", signer, m.ID, m.Arbiter)
 	case len(m.Rulings) > 0 && m.Rulings[0].Value == ruling.Outcome:
 		return nil
 	case len(m.Rulings) > 0:
@@ -228,6 +237,7 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 			return reject("a countersignature: %w", err)
 		}
 	}
+	defer v.takeTurn(string(c.Match) + c.Receipt.String())()
 	known := false
 	err = v.config.Log.View(func(view *gossiplog.View) error {
 		if receipt, ok := per.FindReceipt(view, c.Receipt); ok {
@@ -244,6 +254,14 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 		return err
 	}
 	return v.carry(ctx, amp.ActionChallenge, []amp.Challenge{c}, c.Match)
+}
+
+// takeTurn lets one caller at a time weigh what is offered about a subject, so that copies that come together are
+// written once.
+func (v *Verifier) takeTurn(subject string) (done func()) {
+	turn := &v.turns[crc32.ChecksumIEEE([]byte(subject))%uint32(len(v.turns))]
+	turn.Lock()
+	return turn.Unlock
 }
 
 // RecordSettlement logs the transaction that paid a match.

@@ -195,6 +195,9 @@ func (v *Verifier) Faults() ([]amp.Fault, error) {
 
 	err := v.config.Log.View(func(view *gossiplog.View) error {
 		for _, id := range falseRuns {
+			if !v.config.Rules.IsChallenged(view, id) {
+				continue // the challenge has lost its standing, so a node that heard of it later ran nothing
+			}
 			for _, receipt := range per.FindReceipts(view, id) {
 				key := receipt.Signer.String()
 				if address, ok := receipt.Signer.Address(); ok {

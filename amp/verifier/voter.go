@@ -45,6 +45,8 @@ type openCase struct {
 	replay         *replay
 	replaying      bool
 	replayFailures int
+	finished       amp.Outcome // the latest that a finished game gave
+	finishedSeen   time.Time
 
 	transcriptsSearched int // for a fork
 	fork                *amp.Fork
@@ -193,6 +195,13 @@ func (v *voter) situation(r *round, m *amp.Match, c *openCase) situation {
 				c.fork = &fork
 			}
 		}
+	}
+	if r := c.replay; r != nil && !r.failed && r.judgement.ToMove == 0 {
+		// Moves after the end open no new window, or a loser could put off the vote by adding them one at a time.
+		if r.judgement.Outcome != c.finished {
+			c.finished, c.finishedSeen = r.judgement.Outcome, c.transcriptSeen
+		}
+		c.transcriptSeen = c.finishedSeen
 	}
 	s := situation{
 		match: m, now: r.now, mayExpire: c.known.Add(v.config.Sweep),

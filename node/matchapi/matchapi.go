@@ -8,6 +8,11 @@
 //	GET /api/amp/players/{address}                a rating and record
 //	GET /api/amp/players/{address}/matches        a history, newest first: ?limit= and ?after=
 //	GET /api/amp/leaderboard                      the best players: ?limit=
+//	GET /api/amp/matches/{id}/transcripts         its longest transcripts: ?known=N waits for another number
+//	GET /api/amp/matches/{id}/keys/{address}/{key}  whether a session key may seal for a player
+//	GET /api/amp/matches/{id}/evidence            a file that proves it offline
+//	GET /api/amp/faults                           the keys that have been proved dishonest
+//	POST /api/amp/transcripts, rulings, challenges  one of them, as JSON, to go on the log
 //
 // A failure is its cause as text. There is no authentication, and any origin may call.
 package matchapi
@@ -19,6 +24,9 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
+	"slices"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/canvasd/canvasd/amp/verifier"
@@ -37,11 +45,17 @@ type Config struct {
 	Next http.Handler
 	// Logger receives the failures that are the node's own. Nil discards them.
 	Logger *slog.Logger
+	// RemoteRate is how many requests a second an address other than loopback may make to write, or to read
+	// transcripts, evidence and faults. Each 16 KiB counts as one more, and ten seconds' worth may come at once.
+	RemoteRate int
 }
 
 type handler struct {
-	verifier *verifier.Verifier
-	logger   *slog.Logger
+	verifier   *verifier.Verifier
+	logger     *slog.Logger
+	meters     *meters
+	waiting    atomic.Int64
+	collecting chan struct{}
 }
 
 // An endpoint answers a request, or returns why it did not.
@@ -50,19 +64,27 @@ type endpoint func(http.ResponseWriter, *http.Request) error
 // New returns the routes under [Prefix]. It can be the Next of package httpapi's handler.
 func New(v *verifier.Verifier, config Config) http.Handler {
 	h := &handler{verifier: v, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
+	h.meters, h.collecting = newMeters(cmp.Or(max(0, config.RemoteRate), DefaultRemoteRate)), make(chan struct{}, maxCollecting)
 	routes := http.NewServeMux()
 	for path, serve := range map[string]endpoint{
-		"matches/{id}":                   h.match,
-		"matches/{id}/attestation":       h.negotiatedAttestation,
-		"matches/{id}/attestation.json":  h.jsonAttestation,
-		"matches/{id}/attestation.capnp": h.capnpAttestation,
-		"games":                          h.games,
-		"games/{id}":                     h.game,
-		"players/{address}":              h.player,
-		"players/{address}/matches":      h.history,
-		"leaderboard":                    h.leaderboard,
+		"matches/{id}":                      h.match,
+		"matches/{id}/attestation":          h.negotiatedAttestation,
+		"matches/{id}/attestation.json":     h.jsonAttestation,
+		"matches/{id}/attestation.capnp":    h.capnpAttestation,
+		"games":                             h.games,
+		"games/{id}":                        h.game,
+		"players/{address}":                 h.player,
+		"players/{address}/matches":         h.history,
+		"leaderboard":                       h.leaderboard,
+		"matches/{id}/transcripts":          h.metered(h.transcripts),
+		"matches/{id}/keys/{address}/{key}": h.metered(h.sealKey),
+		"matches/{id}/evidence":             h.metered(h.evidence),
+		"faults":                            h.metered(h.faults),
 	} {
-		routes.Handle(Prefix+path, h.route(serve))
+		routes.Handle(Prefix+path, h.route(serve, http.MethodGet, http.MethodHead))
+	}
+	for path, serve := range map[string]endpoint{"transcripts": h.upload, "rulings": h.rule, "challenges": h.challenge} {
+		routes.Handle(Prefix+path, h.route(h.metered(serve), http.MethodPost))
 	}
 	if config.Next == nil {
 		config.Next = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
@@ -74,16 +96,16 @@ func New(v *verifier.Verifier, config Config) http.Handler {
 	return routes
 }
 
-func (h *handler) route(serve endpoint) http.HandlerFunc {
-	const allowed = "GET, HEAD, OPTIONS"
+func (h *handler) route(serve endpoint, methods ...string) http.HandlerFunc {
+	allowed := strings.Join(methods, ", ") + ", " + http.MethodOptions
 	return func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Access-Control-Allow-Origin", "*")
-		switch r.Method {
-		case http.MethodGet, http.MethodHead:
+		switch {
+		case slices.Contains(methods, r.Method):
 			if err := serve(w, r); err != nil {
 				h.fail(w, r, err)
 			}
-		case http.MethodOptions:
+		case r.Method == http.MethodOptions:
 			w.Header().Set("Access-Control-Allow-Methods", allowed)
 			w.Header().Set("Access-Control-Allow-Headers", "*")
 			w.WriteHeader(http.StatusNoContent)
@@ -94,16 +116,27 @@ func (h *handler) route(serve endpoint) http.HandlerFunc {
 	}
 }
 
-// A requestError is the client's mistake.
-type requestError struct{ error }
+// A statusError is a refusal whose cause the client may read.
+type statusError struct {
+	status int
+	error
+}
 
-func badRequest(format string, args ...any) error { return requestError{fmt.Errorf(format, args...)} }
+func badRequest(format string, args ...any) error {
+	return statusError{http.StatusBadRequest, fmt.Errorf(format, args...)}
+}
 
 // fail answers with the cause. The node's own failures may name its files, so they go to the log instead.
 func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
-	switch {
-	case errors.As(err, new(requestError)):
+	switch refusal, refused := errors.AsType[statusError](err); {
+	case refused:
+		http.Error(w, err.Error(), refusal.status)
+	case errors.Is(err, verifier.ErrRejected):
 		http.Error(w, err.Error(), http.StatusBadRequest)
+	case errors.Is(err, verifier.ErrSettled):
+		http.Error(w, "the match is over, and this can no longer change it", http.StatusConflict)
+	case r.Context().Err() != nil:
+		http.Error(w, "the request was ended", http.StatusServiceUnavailable)
 	case errors.Is(err, gossiplog.ErrNotFound):
 		http.Error(w, err.Error(), http.StatusNotFound)
 	case errors.Is(err, gossiplog.ErrClosed):
