@@ -49,6 +49,7 @@ func newRootCommand() *cobra.Command {
 		newFederationCommand(),
 		newGameCommand(),
 		newMatchCommand(),
+		newPERCommand(),
 		newPlayerCommand(),
 		newLeaderboardCommand(),
 		newVersionCommand(),

@@ -15,8 +15,8 @@ import (
 )
 
 func newMatchCommand() *cobra.Command {
-	return group("match", "Look into a match",
-		newMatchShowCommand(),
+	return group("match", "Look into a match, decide a dispute, or prove a fraud",
+		newMatchShowCommand(), newMatchRuleCommand(), newMatchChallengeCommand(), newMatchEvidenceCommand(), newMatchCheckCommand(),
 		newMatchExpireCommand(),
 	)
 }

@@ -20,6 +20,7 @@ func operations() []operation {
 		Import, Export, Backup,
 		Roster, Draft, Publish,
 		AddGame, Games, Match, Attestation, Rating, History, Leaderboard,
+		Rule, Challenge, Evidence, AddArtifact, RunProgram, ReadArtifact, Receipts,
 	}
 }
 
@@ -112,11 +113,11 @@ func (c Client) connect(ctx context.Context, create bool) (_ net.Conn, finish fu
 }
 
 type operation interface {
-	is(name string) bool
+	label() string
 	answer(context.Context, *call) error
 }
 
-func (op Op[Args, Result]) is(name string) bool { return op.name == name }
+func (op Op[Args, Result]) label() string { return op.name }
 
 func (op Op[Args, Result]) answer(ctx context.Context, c *call) (err error) {
 	var args Args
@@ -147,7 +148,7 @@ func (op Op[Args, Result]) answer(ctx context.Context, c *call) (err error) {
 
 func (d *Daemon) answer(ctx context.Context, x *control.Exchange) error {
 	for _, op := range operations() {
-		if op.is(x.Op) {
+		if op.label() == x.Op {
 			return op.answer(ctx, &call{Daemon: d, Exchange: x})
 		}
 	}

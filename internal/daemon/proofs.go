@@ -1,0 +1,49 @@
+package daemon
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/node/evidence"
+)
+
+// Rule carries an arbiter's signed ruling to the log.
+var Rule = Op[amp.Ruling, None]{name: "match.rule", need: needKey, run: rule}
+
+func rule(ctx context.Context, c *call, ruling amp.Ruling) (None, error) {
+	err := c.topic.member.Verifier().Rule(ctx, ruling)
+	if errors.Is(err, verifier.ErrSettled) {
+		err = fmt.Errorf("match %s is over, and a ruling can no longer change it", ruling.Match)
+	}
+	return None{}, err
+}
+
+// Challenge carries a fraud proof to the log, and waits until this node has checked it.
+var Challenge = Op[amp.Challenge, None]{name: "match.challenge", need: needMatches, run: challenge}
+
+func challenge(ctx context.Context, c *call, proof amp.Challenge) (None, error) {
+	v := c.topic.member.Verifier()
+	if roster, err := c.topic.roster(); err != nil {
+		return None{}, err
+	} else if !roster.Lists(v.Address()) {
+		return None{}, errors.New("this node has no key on the roster, so a verifier must carry the challenge: give the URL of its API with --node")
+	}
+	if err := v.Challenge(ctx, proof); err != nil {
+		return None{}, err
+	}
+	return None{}, v.WaitCaughtUp(ctx)
+}
+
+// Evidence writes a match's file of evidence to the client's output.
+var Evidence = Op[amp.MatchID, None]{name: "match.evidence", need: needMatches, run: collectEvidence}
+
+func collectEvidence(_ context.Context, c *call, id amp.MatchID) (None, error) {
+	file, err := evidence.Collect(c.topic.Log(), c.topic.member.Verifier().Rules(), id)
+	if err != nil {
+		return None{}, err
+	}
+	return None{}, file.Write(c.Output)
+}
