@@ -53,7 +53,9 @@ func TestKilledAtEachStep(t *testing.T) {
 		life.Wait()
 		r.chain.Script(func(s *chaintest.Script) { s.Fault = nil })
 		if killed = left == 0; killed {
-			r.restart()
+			var err error
+			r.Relayer, err = resume(r.queue.config, r.queue.store) // only what was committed is left
+			check(t, err)
 		} else if point < 50 || r.Stats().Retries == 0 {
 			t.Fatalf("the run had only %d points, and %+v", point, r.Stats())
 		}

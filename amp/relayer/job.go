@@ -40,8 +40,9 @@ type Job struct {
 	Queued  time.Time `json:"queued,omitzero"`
 	Updated time.Time `json:"updated"`
 
-	waits int // since it was last sent
-	due   time.Time
+	waits  int // since it was last sent
+	due    time.Time
+	wallet *wallet // that would send it, once that is known
 }
 
 // A jobID names a job: a match can have one of each kind.

@@ -131,6 +131,16 @@ func (q *queue) postpone(job Job, reason string) {
 	q.open[job.id()] = job
 }
 
+// requeue puts a job behind the others that are due.
+func (q *queue) requeue(job Job) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.holds(job) {
+		job.due = q.config.Now()
+		q.open[job.id()] = job
+	}
+}
+
 func (q *queue) retryTime(failures int) time.Time {
 	const maxDoublings = 4
 	return q.config.Now().Add(q.config.RetryDelay << min(failures, maxDoublings))
@@ -150,7 +160,7 @@ func (q *queue) withdraw(id jobID) error {
 }
 
 // due returns queued jobs that need not wait, those that have been due the longest first.
-func (q *queue) due(limit int) (jobs []Job) {
+func (q *queue) due() (jobs []Job) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	now := q.config.Now()
@@ -162,5 +172,5 @@ func (q *queue) due(limit int) (jobs []Job) {
 	slices.SortFunc(jobs, func(a, b Job) int {
 		return cmp.Or(a.due.Compare(b.due), a.Queued.Compare(b.Queued), a.Match.Cmp(b.Match))
 	})
-	return jobs[:min(limit, len(jobs))]
+	return jobs
 }

@@ -33,18 +33,24 @@ func Open(config Config) (_ *Relayer, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("the relayer's queue in %s: %w", config.Dir, err)
 	}
-	r := &Relayer{queue: &queue{config: config, store: store, open: map[jobID]Job{}}, added: make(chan struct{}, 1)}
-	jobs, err := load[Job](store, openPrefix)
-	for _, job := range jobs {
-		r.queue.open[job.id()] = job
-	}
-	if err == nil {
-		r.sender, err = newSender(r.queue)
-	}
+	r, err := resume(config, store)
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("the relayer's queue in %s: %w", config.Dir, err), store.db.Close())
 	}
 	return r, nil
+}
+
+func resume(config Config, store store) (*Relayer, error) {
+	jobs, err := load[Job](store, openPrefix)
+	if err != nil {
+		return nil, err
+	}
+	r := &Relayer{queue: &queue{config: config, store: store, open: map[jobID]Job{}}, added: make(chan struct{}, 1)}
+	for _, job := range jobs {
+		r.queue.open[job.id()] = job
+	}
+	r.sender, err = newSender(r.queue)
+	return r, err
 }
 
 // Close closes the queue, once Run and every other call have returned.

@@ -180,3 +180,22 @@ func TestOpeningTheWrongQueue(t *testing.T) {
 	check(t, os.WriteFile(filepath.Join(r.config.Dir, descriptionFile), []byte(`{"format":2}`), 0o600))
 	refused(r.config, "format 2")
 }
+
+func TestJobsBehindABusyWalletCostNoRequests(t *testing.T) {
+	t.Parallel()
+	const jobs = 30
+	r := newRig(t, 1, func(c *Config) { c.InFlight = 2 })
+	r.submit(jobs)
+	r.send(2)
+	reads := 0
+	r.chain.Script(func(s *chaintest.Script) {
+		s.Fault = func(string) error {
+			reads++
+			return nil
+		}
+	})
+	if check(t, r.sender.step(t.Context())); reads > jobs {
+		t.Fatalf("a step with nothing to send made %d requests", reads/2)
+	}
+	r.paidOnce()
+}

@@ -76,7 +76,7 @@ func (s *sender) step(ctx context.Context) error {
 			busy = append(busy, w)
 		}
 	}
-	if len(busy)+len(s.queue.due(1)) == 0 {
+	if len(busy)+len(s.queue.due()) == 0 {
 		return problems
 	}
 	if err := s.readChain(ctx); err != nil {
@@ -87,14 +87,31 @@ func (s *sender) step(ctx context.Context) error {
 			problems = errors.Join(problems, fmt.Errorf("wallet %s: %w", w.address, err))
 		}
 	}
-	for _, job := range s.queue.due(maxStarts) {
-		if err := s.start(ctx, job); ctx.Err() != nil {
-			return ctx.Err()
-		} else if err != nil && !errors.Is(err, errBusy) {
+	s.startDue(ctx)
+	return problems
+}
+
+// startDue asks the chain about only one of the jobs that wait behind a busy wallet, however many there are.
+func (s *sender) startDue(ctx context.Context) {
+	busy, starts := map[*wallet]bool{}, 0
+	for _, job := range s.queue.due() {
+		if busy[job.wallet] {
+			continue
+		}
+		err := s.start(ctx, &job)
+		switch starts++; {
+		case ctx.Err() != nil:
+			return
+		case errors.Is(err, errBusy):
+			busy[job.wallet] = job.wallet != nil
+			s.queue.requeue(job)
+		case err != nil:
 			s.queue.postpone(job, err.Error())
 		}
+		if starts == maxStarts {
+			return
+		}
 	}
-	return problems
 }
 
 func (s *sender) readChain(ctx context.Context) (err error) {

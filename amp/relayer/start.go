@@ -19,19 +19,20 @@ var errBusy = errors.New("waiting for earlier transactions")
 
 // start sends a queued job, or finishes it if the chain shows that it cannot or need not be sent. Nothing is signed,
 // not even a top-up, before the call has been seen to succeed. An error says why the job must wait.
-func (s *sender) start(ctx context.Context, job Job) error {
+func (s *sender) start(ctx context.Context, job *Job) error {
+	job.wallet = nil
 	m, err := s.chain.Match(ctx, s.latest, job.Match)
 	switch {
 	case err != nil:
 		return err
 	case m.Ended():
-		return s.finishEnded(ctx, job)
+		return s.finishEnded(ctx, *job)
 	case !m.Exists() && s.config.Now().Sub(job.Queued) >= s.config.Patience:
-		return s.bury(job, fmt.Sprintf("nobody created the match on chain in %v", s.config.Patience))
+		return s.bury(*job, fmt.Sprintf("nobody created the match on chain in %v", s.config.Patience))
 	case !m.Exists(), m.State == chain.StateOpen && !job.expires():
 		return errors.New("the players have not both staked")
 	case job.Retries >= s.config.MaxRetries:
-		return s.bury(job, fmt.Sprintf("it failed %d times; the last: %s", job.Retries, job.Reason))
+		return s.bury(*job, fmt.Sprintf("it failed %d times; the last: %s", job.Retries, job.Reason))
 	case s.latest.BaseFee.Cmp(s.config.MaxFee) > 0:
 		return fmt.Errorf("the base fee is over the cap of %d wei", s.config.MaxFee)
 	}
@@ -39,6 +40,7 @@ func (s *sender) start(ctx context.Context, job Job) error {
 	if err != nil {
 		return err
 	}
+	job.wallet = w
 	call := s.chain.Expire(job.Match)
 	if !job.expires() {
 		call = s.chain.SubmitResult(job.Match, job.Outcome, job.Transcript, job.Signature)
@@ -47,13 +49,13 @@ func (s *sender) start(ctx context.Context, job Job) error {
 	switch revert, reverted := errors.AsType[*chain.RevertError](err); {
 	case reverted && revert.Name == "":
 		job.Reason, job.due, job.Retries = err.Error(), s.queue.retryTime(job.Retries), job.Retries+1
-		return s.queue.update(job)
+		return s.queue.update(*job)
 	case reverted && !revert.Passing():
-		return s.bury(job, err.Error())
+		return s.bury(*job, err.Error())
 	case err != nil:
 		return err
 	}
-	return s.sendJob(ctx, w, job, call, gas)
+	return s.sendJob(ctx, w, *job, call, gas)
 }
 
 func (s *sender) sendJob(ctx context.Context, w *wallet, job Job, call chain.Call, gas uint64) error {
