@@ -56,5 +56,5 @@ func (n ownNode) Evidence(ctx context.Context, id amp.MatchID) ([]byte, error) {
 
 func (n ownNode) Faults(ctx context.Context) ([]amp.Fault, error) {
 	status, err := daemon.Status.Call(ctx, n.Client, daemon.None{})
-	return status.Faults, err
+	return status.Status.Faults, err
 }

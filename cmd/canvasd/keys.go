@@ -137,7 +137,8 @@ func newKeysImportCommand() *cobra.Command {
 		if err = cmp.Or(err, refuseKeyAsFile(args[0])); err != nil {
 			return err
 		}
-		name, text := args[0], ""
+		var text string
+		name := args[0]
 		if name == standardStream {
 			name = "standard input"
 			text, err = textfile.Read(name, cmd.InOrStdin())

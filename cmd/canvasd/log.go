@@ -32,7 +32,7 @@ func newLogCommand() *cobra.Command {
 			return show(cmd, entry, func(t *table) { t.row(entry.ID, fmt.Sprintf("%6d", entry.Clock), summarize(entry)) })
 		})
 		if args.Follow && cmd.Context().Err() != nil {
-			return nil // an interrupt is how it ends
+			return nil //nolint:nilerr // an interrupt is how it ends
 		}
 		return err
 	})

@@ -56,7 +56,7 @@ by itself, and needs no such process.`,
 }
 
 func newGameQuery(name, short string, query func(*cobra.Command, *config.Config, amp.GameID) (common.Address, error)) *cobra.Command {
-	cmd := &cobra.Command{Use: name + " GAME", Short: short, Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: name + " GAME", Short: short, Example: "  canvasd relayer " + name + " 7", Args: cobra.ExactArgs(1)}
 	return onDirectory(cmd, func(client daemon.Client, args []string) error {
 		game, err := strconv.ParseUint(textfile.Trim(args[0]), 10, 64)
 		if err != nil {
@@ -106,7 +106,7 @@ func relayedMatch(arg string) amp.MatchID {
 }
 
 func newJobCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "status MATCH", Short: "Ask a running relayer, ours or AMP's, about a match", Args: cobra.ExactArgs(1)}
+	cmd := &cobra.Command{Use: "status MATCH", Short: "Ask a running relayer, ours or AMP's, about a match", Example: "  canvasd relayer status 4139…", Args: cobra.ExactArgs(1)}
 	return onDirectory(cmd, func(client daemon.Client, args []string) error {
 		service, err := daemon.DialRelayer(client.Config)
 		if err != nil {
@@ -128,7 +128,7 @@ func newJobCommand() *cobra.Command {
 }
 
 func newDeadLettersCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "dead-letters", Short: "List what the directory's relayer has given up on"}
+	cmd := &cobra.Command{Use: "dead-letters", Short: "List what the directory's relayer has given up on", Example: "  canvasd relayer dead-letters --json"}
 	return onDirectory(cmd, func(client daemon.Client, _ []string) error {
 		jobs, err := relayer.DeadLetters(client.Config.RelayerDir())
 		if err != nil {
@@ -147,7 +147,7 @@ func newDeadLettersCommand() *cobra.Command {
 }
 
 func newRetryCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "retry MATCH...", Short: "Queue dead letters again", Args: cobra.MinimumNArgs(1)}
+	cmd := &cobra.Command{Use: "retry MATCH...", Short: "Queue dead letters again", Example: "  canvasd relayer retry 4139…", Args: cobra.MinimumNArgs(1)}
 	return onDirectory(cmd, func(client daemon.Client, args []string) (problems error) {
 		retried := 0
 		for _, arg := range args {

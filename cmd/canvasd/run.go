@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 
 	"github.com/spf13/cobra"
@@ -24,7 +25,9 @@ federation of one. It listens only on loopback, and dials nobody, until it is to
 	return onTopic(cmd, func(client daemon.Client, _ []string) error {
 		cfg, bar := client.Config, withProgress(cmd, &client, "catching up")
 		d, err := daemon.Start(cmd.Context(), cfg, newLogger(cmd, cfg.Log.Format, cfg.Log.Level))
-		if err != nil {
+		if errors.Is(err, context.Canceled) {
+			return nil // it was told to stop while it started
+		} else if err != nil {
 			return err
 		}
 		ready := d.Ready()

@@ -1,15 +1,19 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
 	"reflect"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
+
+	"github.com/canvasd/canvasd/internal/textfile"
 )
 
 const topicsBlock = "topics"
@@ -20,8 +24,8 @@ func (c *Config) readFile(path, text string) (mistakes error) {
 	c.File = path
 	if err := toml.Unmarshal([]byte(text), &struct{}{}); err != nil {
 		if syntax, ok := errors.AsType[*toml.DecodeError](err); ok {
-			line, _ := syntax.Position()
-			return fmt.Errorf("%s:%d: %s", path, line, strings.TrimPrefix(syntax.Error(), "toml: "))
+			line, column := syntax.Position()
+			return fmt.Errorf("%s:%d: %s", path, line, cmp.Or(pasted(text, line, column), strings.TrimPrefix(syntax.Error(), "toml: ")))
 		}
 		return fmt.Errorf("%s: %w", path, err)
 	}
@@ -43,6 +47,21 @@ func (c *Config) readFile(path, text string) (mistakes error) {
 		}
 	}
 	return errors.Join(mistakes, parser.Error())
+}
+
+// pasted explains a syntax error at a character that word processors and web pages put in place of a plain one.
+func pasted(text string, line, column int) string {
+	lines := strings.Split(text, "\n")
+	if line < 1 || line > len(lines) || column < 1 || column > len(lines[line-1]) {
+		return ""
+	}
+	switch r, _ := utf8.DecodeRuneInString(lines[line-1][column-1:]); {
+	case r >= utf8.RuneSelf && textfile.IsBlank(r):
+		return fmt.Sprintf("the character %U only looks like a space; type a plain one", r)
+	case strings.ContainsRune("“”‘’", r):
+		return fmt.Sprintf("%c is a curly quote; type a plain one", r)
+	}
+	return ""
 }
 
 func keyOf(parser *unstable.Parser, node *unstable.Node) (key string, line int) {

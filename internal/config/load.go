@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/subosito/gotenv"
@@ -53,16 +54,18 @@ func Load(from Sources) (*Config, error) {
 	path := cmp.Or(named, filepath.Join(string(c.Dir), FileName))
 	if from.New {
 		c.File = path
-		c.Relayer.plainKey = Secret{value: getenv("RELAYER_API_KEY")}
-	return c, c.check()
+		return c, c.check()
 	}
 	switch text, err := textfile.ReadFile(path); {
 	case errors.Is(err, fs.ErrNotExist) && named == "":
 	case err != nil:
 		return nil, fmt.Errorf("reading the config: %w", err)
 	default:
+		main := c.Name
 		c = Default()
-		if err := errors.Join(c.readFile(path, text), override(c)); err != nil {
+		mistakes := c.readFile(path, text)
+		c.makeMain(main)
+		if err := errors.Join(mistakes, override(c)); err != nil {
 			return nil, err
 		}
 	}
@@ -70,7 +73,27 @@ func Load(from Sources) (*Config, error) {
 	if strings.HasPrefix(c.sources["federation.key_file"], "VERIFIER_KEY") && c.sources["amp.listen"] == "" {
 		c.AMP.Listen, c.sources["amp.listen"] = ampPort, c.sources["federation.key_file"]
 	}
+	c.Relayer.plainKey = Secret{value: getenv("RELAYER_API_KEY")}
 	return c, c.check()
+}
+
+// makeMain prepares for a topic that overrides the file's, so that it does not inherit the terms of another.
+func (c *Config) makeMain(name TopicName) {
+	block := slices.IndexFunc(c.Topics, func(t Topic) bool { return t.Name == name })
+	if name == "" || name == c.Name || c.Name == "" && block < 0 {
+		return
+	}
+	former := c.Topic
+	c.Topic = Topic{}
+	for _, s := range settingsOf("", reflect.ValueOf(&former).Elem()) {
+		delete(c.sources, s.Key)
+	}
+	if block >= 0 {
+		c.Topic = c.Topics[block]
+		if c.Topics[block] = former; former.Name == "" {
+			c.Topics = slices.Delete(c.Topics, block, block+1)
+		}
+	}
 }
 
 func (from Sources) environment() (func(string) string, error) {

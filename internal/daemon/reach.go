@@ -41,6 +41,8 @@ func reach(ctx context.Context, dir string, create bool, notice func(string)) (_
 		switch locked, err := lock.TryLock(); {
 		case err != nil:
 			return nil, nil, fmt.Errorf("locking %s: %w", dir, err)
+		case locked && intrudes(lock.Path()):
+			return nil, nil, errors.Join(fmt.Errorf("%s is another user's, who could not read what root wrote there; run this as that user", dir), lock.Unlock())
 		case locked:
 			return nil, lock.Unlock, nil
 		case waited == time.Second:

@@ -23,7 +23,12 @@ func ParseKey(text string) (key per.PublicKey, err error) {
 	raw, err := hex.DecodeString(textfile.HexDigits(digits))
 	switch {
 	case err != nil:
-	case isEd25519 && len(raw) == 32, !isEd25519 && len(raw) == 33:
+	case isEd25519 && len(raw) == 32:
+		return key, key.UnmarshalBinary(raw)
+	case !isEd25519 && len(raw) == 33:
+		if _, err := crypto.DecompressPubkey(raw); err != nil {
+			return key, errors.New("no key has these 66 digits; one may be mistyped")
+		}
 		return key, key.UnmarshalBinary(raw)
 	case !isEd25519 && len(raw) == 65:
 		public, err := crypto.UnmarshalPubkey(raw)
