@@ -25,7 +25,7 @@ func checkGame(action *session.Action) ([]admit, error) {
 			return gossiplog.Refuse(ruleGame, "a staked game needs a settlement contract, and the roster names none")
 		}
 		if game.HasReferee() {
-			if !per.HasProgram(a.View, game.Referee) {
+			if !per.HasProgram(a.View, game.Referee) && !a.rules.isExcerpt() {
 				return gossiplog.Refuse(ruleGame, "no ancestor carries the referee, program %s", game.Referee)
 			}
 			per.Carry(a.Admission, per.Data(game.Config))

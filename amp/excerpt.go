@@ -26,31 +26,43 @@ func (r *Rules) narrow(action *session.Action, admits []admit) ([]admit, error) 
 		return admits, nil
 	}
 	if action.Name == ActionChallenge {
-		var challenges []Challenge
-		err := action.Args.Decode(&challenges)
-		for i, c := range challenges {
-			if admit := admits[i]; c.Match != r.only {
-				admits[i] = func(a *admission) error {
-					if !a.Contains(c.Receipt) {
-						return nil
-					}
-					return admit(a)
-				}
-			}
-		}
-		return admits, err
+		return r.narrowChallenges(action, admits)
 	}
 	ids, err := r.Matches(action)
 	if err != nil || len(ids) != len(admits) {
 		return nil, gossiplog.Refuse(ruleArgs, "an item of %s names no match", action.Name)
 	}
-	var kept []admit
+	var claims []Claim
+	if action.Name == ActionClaim {
+		err = action.Args.Decode(&claims)
+	}
 	for i, id := range ids {
 		if id == r.only {
-			kept = append(kept, admits[i])
+			continue
+		}
+		admits[i] = func(a *admission) error {
+			if claims != nil && claims[i].Transcript != nil { // a receipt can name any artifact as its output
+				per.Carry(a.Admission, per.Data(claims[i].Transcript.Moves()))
+			}
+			return nil
 		}
 	}
-	return kept, nil
+	return admits, err
+}
+
+func (r *Rules) narrowChallenges(action *session.Action, admits []admit) ([]admit, error) {
+	var challenges []Challenge
+	err := action.Args.Decode(&challenges)
+	for i, c := range challenges {
+		admit := admits[i]
+		admits[i] = func(a *admission) error {
+			if c.Match != r.only && !a.Contains(c.Receipt) {
+				return nil
+			}
+			return admit(a)
+		}
+	}
+	return admits, err
 }
 
 // Grounds lists in ID order the actions that a match rests on: rosters, its game and referee, all that has been said

@@ -7,7 +7,8 @@ import (
 )
 
 // Excerpt returns the domain as it judges what [gossiplog.OpenExcerpt] is given: a roster then
-// needs its signature and its predecessor, but not the heads that the root saw.
+// needs its signature and its predecessor, but not the heads that the root saw. Nor does a receipt
+// need whichever entries first made its inputs visible.
 func (d *Domain) Excerpt() *Domain {
 	return &Domain{name: d.name, topic: d.topic, root: d.root, id: d.id, rosters: d.rosters, excerpt: true}
 }

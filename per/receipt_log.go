@@ -55,7 +55,7 @@ func (h logHistory) snapshot(id gossiplog.ID) (*Roster, bool) {
 }
 
 func (h logHistory) visible(id ArtifactID, logseq uint64) bool {
-	return h.view.AnyMark(artifactKey(id), markedBy(logseq))
+	return h.domain.excerpt || h.view.AnyMark(artifactKey(id), markedBy(logseq))
 }
 
 func (h logHistory) programVisible(id ArtifactID, logseq uint64) bool {

@@ -20,6 +20,7 @@ import (
 	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/node/evidence"
 	"github.com/canvasd/canvasd/node/gateway"
 	"github.com/canvasd/canvasd/node/gateway/client"
 	"github.com/canvasd/canvasd/per"
@@ -163,6 +164,9 @@ func TestAnAuthorisedKeySealsTranscripts(t *testing.T) {
 		_ = transcript.SealWithKey(amp.SeatA, alice.Address, key)
 		if err := s.verifier.Upload(s.ctx, transcript); (err == nil) != allowed {
 			t.Errorf("allowed %v, and got %v", allowed, err)
+		}
+		if _, err := must(evidence.Collect(s.Log, s.Rules.Matches(), m.ID)).Check(s.ctx, s.runner); err != nil {
+			t.Errorf("the match's evidence: %v", err)
 		}
 	}
 	entry := must(receipts.Next(s.ctx))
