@@ -31,6 +31,7 @@ type Match struct {
 	Faults      []Fault                     `json:"faults,omitempty"`
 
 	allVotes []Logged[CastVote]
+	offLog   []Said
 }
 
 // Said is a statement whose signature has been checked.
@@ -101,6 +102,11 @@ func (m *Match) VoteBy(verifier common.Address) (_ Vote, ok bool) {
 // HasClaim reports whether a player has claimed exactly this.
 func (m *Match) HasClaim(claim Said) bool {
 	return slices.ContainsFunc(m.Claims, func(c Logged[Said]) bool { return c.Value == claim })
+}
+
+// HasShown reports whether a challenge has shown a verifier's countersignature of an outcome.
+func (m *Match) HasShown(verifier common.Address, outcome Outcome) bool {
+	return slices.ContainsFunc(m.offLog, func(s Said) bool { return s.Signer == verifier && s.Outcome == outcome })
 }
 
 // claimsDiffer reports whether any two claims of the two players differ.

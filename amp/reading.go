@@ -144,7 +144,8 @@ func (r *Rules) Match(view *gossiplog.View, id MatchID, reruns Reruns) (*Match, 
 	if m.Game.Staked {
 		m.Settlements = standing[Settlement](reading, settledPrefix+string(id), per.Produce)
 	}
-	m.Faults = m.faults(m.allVotes, reading.offLog(id))
+	m.offLog = reading.offLog(id)
+	m.Faults = m.faults(m.allVotes, m.offLog)
 	return m, true
 }
 

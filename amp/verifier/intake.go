@@ -245,7 +245,7 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 		} else if m, ok := v.config.Rules.Match(view, c.Match, nil); ok {
 			known = len(m.Faults) > 0 && !slices.ContainsFunc(c.Signed, func(s amp.Statement) bool {
 				signer, _ := s.Signer()
-				return !slices.ContainsFunc(m.Faults, func(f amp.Fault) bool { return f.Key == signer.Hex() })
+				return !m.HasShown(signer, s.Outcome)
 			})
 		}
 		return nil

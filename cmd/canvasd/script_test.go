@@ -38,7 +38,7 @@ type node struct {
 
 type nodesKey struct{}
 
-func runScripts(t *testing.T, dir string) {
+func runScripts(t *testing.T, dir string, variables ...string) {
 	t.Helper()
 	repository, err := filepath.Abs("../..")
 	if err != nil {
@@ -47,6 +47,7 @@ func runScripts(t *testing.T, dir string) {
 	testscript.Run(t, testscript.Params{
 		Dir: dir, RequireExplicitExec: true,
 		Setup: func(env *testscript.Env) error {
+			env.Vars = append(env.Vars, variables...)
 			env.Setenv("REPO", repository)
 			env.Setenv("GORACE", "atexit_sleep_ms=0")
 			env.Values[nodesKey{}] = make(map[string]*node)
@@ -54,7 +55,7 @@ func runScripts(t *testing.T, dir string) {
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"start": startNode, "halt": haltNode, "exits": exits, "capture": capture, "get": get, "mode": mode,
-			"play": play, "follow": follow, "until": until,
+			"play": play, "follow": follow, "until": until, "contest": contest,
 		},
 	})
 }

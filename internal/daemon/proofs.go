@@ -22,14 +22,19 @@ func rule(ctx context.Context, c *call, ruling amp.Ruling) (None, error) {
 }
 
 // Challenge carries a fraud proof to the log, and waits until this node has checked it.
-var Challenge = Op[amp.Challenge, None]{name: "match.challenge", need: needMatches, run: challenge}
+var Challenge = Op[amp.Challenge, None]{name: "match.challenge", need: needDirectory, run: challenge}
 
 func challenge(ctx context.Context, c *call, proof amp.Challenge) (None, error) {
-	v := c.topic.member.Verifier()
-	if roster, err := c.topic.roster(); err != nil {
+	const elsewhere = "to have a verifier carry the challenge, give the URL of its API with --node"
+	t, err := c.find(ctx, c.Topic, needKey)
+	if err != nil {
+		return None{}, fmt.Errorf("%w; %s", err, elsewhere)
+	}
+	v := t.member.Verifier()
+	if roster, err := t.roster(); err != nil {
 		return None{}, err
 	} else if !roster.Lists(v.Address()) {
-		return None{}, errors.New("this node has no key on the roster, so a verifier must carry the challenge: give the URL of its API with --node")
+		return None{}, errors.New("this node's key is not on the roster; " + elsewhere)
 	}
 	if err := v.Challenge(ctx, proof); err != nil {
 		return None{}, err
