@@ -5,6 +5,7 @@ import (
 	"crypto/ecdsa"
 	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -50,10 +51,14 @@ func nameIn(cast []player, address common.Address) string {
 }
 
 func (s *Stage) addGames(ctx context.Context) error {
-	patient := amp.NewGame(agreedGame, false)
+	patient, refereed := amp.NewGame(agreedGame, false), amp.NewGame(refereedGame, false)
+	patient.Rulesets, refereed.Rulesets = anyGap(), anyGap()
 	patient.Window = amp.MillisOf(time.Minute) // however slow the machine, the second claim is waited for
-	return errors.Join(s.fed.AddGame(ctx, patient, nil), s.fed.AddGame(ctx, amp.NewGame(refereedGame, false), tictactoe.Module()))
+	return errors.Join(s.fed.AddGame(ctx, patient, nil), s.fed.AddGame(ctx, refereed, tictactoe.Module()))
 }
+
+// anyGap lets any two of the cast meet, however their ratings part.
+func anyGap() []amp.Ruleset { return []amp.Ruleset{{SkillWindow: math.MaxUint32}} }
 
 func playMatches(ctx context.Context, s *Stage, cast []player) (agreed, replayed []*amp.Match, err error) {
 	if err := s.addGames(ctx); err != nil {
@@ -130,20 +135,15 @@ func (s *Stage) playOne(ctx context.Context, cast []player, game amp.GameID) (*a
 	if err != nil {
 		return nil, err
 	}
-	defer table.Close()
-	transcript, outcome, err := s.playAtRandom(table)
+	moves, outcome := s.playAtRandom()
+	d, err := s.newDuel(ctx, table, moves...)
 	if err != nil {
 		return nil, err
 	}
+	defer d.Close()
+	transcript := d.transcript()
 	if game == refereedGame {
-		v := s.fed.Node(0).Member.Verifier()
-		for _, err := range v.Watch(ctx, transcript.Match) {
-			if err != nil {
-				return nil, err
-			}
-			break
-		}
-		if err := v.Upload(ctx, transcript); err != nil {
+		if err := d.plays[amp.SeatA].Publish(ctx); err != nil {
 			return nil, err
 		}
 	}
@@ -177,7 +177,7 @@ func (s *Stage) agree(ctx context.Context, table *fednet.Table, outcome amp.Outc
 				if err != nil {
 					return err
 				}
-				if len(m.Claims)+len(m.Results) > 0 {
+				if len(m.Claims) > 0 || hasResult(m) {
 					break
 				}
 			}
@@ -189,22 +189,17 @@ func (s *Stage) agree(ctx context.Context, table *fednet.Table, outcome amp.Outc
 }
 
 // playAtRandom judges the game by itself, so that the referee has something to be held against.
-func (s *Stage) playAtRandom(table *fednet.Table) (*amp.Transcript, amp.Outcome, error) {
-	transcript := &amp.Transcript{Match: table.A.Match.ID}
-	wallets := map[amp.Seat]*ecdsa.PrivateKey{amp.SeatA: table.A.Wallet, amp.SeatB: table.B.Wallet}
+func (s *Stage) playAtRandom() (moves []byte, _ amp.Outcome) {
 	cells, seat := map[amp.Seat]int{}, amp.SeatA
 	for _, cell := range s.random.Perm(9) {
-		transcript.Frames = append(transcript.Frames, amp.Frame{Seat: seat, Bytes: []byte{byte(cell)}})
-		if err := transcript.Seal(seat, wallets[seat]); err != nil {
-			return nil, 0, err
-		}
+		moves = append(moves, byte(cell))
 		cells[seat] |= 1 << cell
 		for _, line := range []int{0o7, 0o70, 0o700, 0o111, 0o222, 0o444, 0o421, 0o124} {
 			if cells[seat]&line == line {
-				return transcript, seat.Win(), nil
+				return moves, seat.Win()
 			}
 		}
 		seat = seat.Other()
 	}
-	return transcript, amp.Draw, nil
+	return moves, amp.Draw
 }

@@ -61,7 +61,9 @@ func staked(ctx context.Context, s *Stage) (err error) {
 	if s.stakes.game, err = s.stakes.Register(ctx, amp.AsyncVerifier, common.Address{}, verifiers...); err != nil {
 		return fmt.Errorf("registering a game, which can list up to 10 verifiers: %w", err)
 	}
-	if err := s.fed.AddGame(ctx, amp.NewGame(s.stakes.game, true), nil); err != nil {
+	game := amp.NewGame(s.stakes.game, true)
+	game.Rulesets = anyGap()
+	if err := s.fed.AddGame(ctx, game, nil); err != nil {
 		return err
 	}
 	domain := s.stakes.Client.Domain()
@@ -145,24 +147,21 @@ func (s *Stage) playForStakes(ctx context.Context) error {
 func (s *Stage) playStaked(ctx context.Context, cast []player) (line string, err error) {
 	table, err := s.seat(ctx, cast, s.stakes.game)
 	if err != nil {
-		return "", err
+		return "", fmt.Errorf("pairing the players: %w", err)
 	}
 	defer table.Close()
 	id := table.A.Match.ID
 	if err := s.stakes.Stake(ctx, s.stakes.game, id, big.NewInt(params.Ether), table.A.Wallet, table.B.Wallet); err != nil {
 		return "", err
 	}
-	transcript, outcome, err := s.playAtRandom(table)
-	if err != nil {
-		return "", err
-	}
-	if _, err := table.Finish(ctx, outcome, transcript.Hash()); err != nil {
+	moves, outcome := s.playAtRandom()
+	if _, err := table.Finish(ctx, outcome, crypto.Keccak256Hash(moves)); err != nil {
 		return "", err
 	}
 	var m *amp.Match
 	for m, err = range s.fed.Node(0).Member.Verifier().Watch(ctx, id) {
 		if err != nil {
-			return "", err
+			return "", fmt.Errorf("waiting for the payment: %w", err)
 		} else if len(m.Settlements) > 0 {
 			break
 		}

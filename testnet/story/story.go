@@ -76,6 +76,12 @@ type scenario struct {
 func scenarios() map[string]scenario {
 	return map[string]scenario{
 		DefaultScenario: {tell: tour},
+		"cheater":       {tell: cheater},
+		"dispute":       {tell: dispute},
+		"liar":          withRogues(one, liar),
+		"collusion":     withRogues(majority, collusion),
+		"equivocation":  withRogues(one, equivocation),
+		"revocation":    withRogues(majority, revocation),
 		"staked":        {tell: staked, onChain: true},
 	}
 }
