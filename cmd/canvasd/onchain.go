@@ -79,11 +79,19 @@ It refuses a match that has a final result with a winner or a draw, which a rela
 }
 
 // resolveOnChain sends an arbiter's ruling to the contract, if that holds the match as disputed. Otherwise it gives nil.
-func resolveOnChain(ctx context.Context, cfg *config.Config, m *amp.Match, outcome amp.Outcome, arbiter *ecdsa.PrivateKey) (*sent, error) {
-	if !m.Game.Staked || m.Game.Mode != amp.RealTimeHashAgree {
+// Without a node of their own, the arbiter's settings must name the contract as well as the chain.
+func resolveOnChain(ctx context.Context, via carrier, client daemon.Client, ruling amp.Ruling, arbiter *ecdsa.PrivateKey) (*sent, error) {
+	var domain amp.SigningDomain
+	if _, own := via.(ownNode); own {
+		m, err := daemon.Match.Call(ctx, client, ruling.Match)
+		if err != nil || !m.Game.Staked || m.Game.Mode != amp.RealTimeHashAgree {
+			return nil, err
+		}
+		domain = m.Opening.Value.Domain
+	} else if client.Config.Chain.URL == "" {
 		return nil, nil
 	}
-	contracts, err := daemon.OpenChain(ctx, cfg, m.Opening.Value.Domain)
+	contracts, err := daemon.OpenChain(ctx, client.Config, domain)
 	if err != nil {
 		return nil, err
 	}
@@ -91,10 +99,10 @@ func resolveOnChain(ctx context.Context, cfg *config.Config, m *amp.Match, outco
 	if err != nil {
 		return nil, err
 	}
-	if held, err := contracts.Match(ctx, latest, m.ID.Word()); err != nil || held.State != chain.StateDisputed {
+	if held, err := contracts.Match(ctx, latest, ruling.Match.Word()); err != nil || held.State != chain.StateDisputed {
 		return nil, err
 	}
-	result, err := send(ctx, contracts, arbiter, contracts.ResolveDispute(m.ID.Word(), outcome))
+	result, err := send(ctx, contracts, arbiter, contracts.ResolveDispute(ruling.Match.Word(), ruling.Outcome))
 	if err != nil {
 		return nil, err
 	}
