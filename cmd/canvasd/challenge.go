@@ -25,7 +25,7 @@ With only a match's ID, this runs the referee again here, and challenges each fa
 backed two outcomes. With --signed, it shows countersignatures that were given outside the log. With --receipt, it has
 every node run any receipt's program again.
 
-It prints the faults that the node has then found, and exits with 1 if there are none.`,
+It prints the faults that have been proved, and exits with 1 if there are none.`,
 		Example: `  canvasd match challenge 4139… --node http://127.0.0.1:8000
   canvasd match challenge 4139… --signed countersignature.json
   canvasd match challenge --receipt 0s6q…`,
@@ -37,7 +37,7 @@ It prints the faults that the node has then found, and exits with 1 if there are
 	})
 	signed := cmd.Flags().StringArray("signed", nil, "a JSON `file` with matchId, outcome, transcriptHash, domain and signature; once or twice")
 	return onCarrier(cmd, func(via carrier, _ daemon.Client, args []string) (err error) {
-		challenges := receipts
+		challenges, proved := receipts, []amp.Fault(nil)
 		switch {
 		case len(receipts) > 0 && len(args)+len(*signed) == 0:
 		case len(receipts) > 0 || len(args) == 0:
@@ -45,15 +45,18 @@ It prints the faults that the node has then found, and exits with 1 if there are
 		case len(*signed) > 0:
 			challenges, err = offLogChallenge(matchID(args[0]), *signed)
 		default:
-			challenges, err = findChallenges(cmd.Context(), via, matchID(args[0]))
+			challenges, proved, err = findChallenges(cmd.Context(), via, matchID(args[0]))
 		}
 		for i := 0; i < len(challenges) && err == nil; i++ {
 			err = via.Challenge(cmd.Context(), challenges[i])
 		}
+		if err == nil && proved == nil {
+			proved, err = faultsFrom(cmd.Context(), via, challenges)
+		}
 		if err != nil {
 			return err
 		}
-		return showFaults(cmd, via, challenges)
+		return showFaults(cmd, challenges, proved)
 	})
 }
 
@@ -71,30 +74,31 @@ func offLogChallenge(id amp.MatchID, paths []string) ([]amp.Challenge, error) {
 	return []amp.Challenge{c}, nil
 }
 
-func findChallenges(ctx context.Context, via carrier, id amp.MatchID) ([]amp.Challenge, error) {
+func findChallenges(ctx context.Context, via carrier, id amp.MatchID) ([]amp.Challenge, []amp.Fault, error) {
 	_, report, err := fetchEvidence(ctx, via, id)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	if len(report.Faults) == 0 {
-		return nil, fmt.Errorf("there is nothing to challenge in match %s: no verifier backed two outcomes, and none of its %d receipts is false", id, len(report.Replays))
+		return nil, nil, fmt.Errorf("there is nothing to challenge in match %s: no verifier backed two outcomes, and none of its %d receipts is false", id, len(report.Replays))
 	}
-	return report.Challenges(), nil
+	return report.Challenges(), report.Faults, nil
 }
 
-func showFaults(cmd *cobra.Command, via carrier, challenges []amp.Challenge) error {
-	faults, err := via.Faults(cmd.Context())
-	if err != nil {
-		return err
-	}
-	faults = slices.DeleteFunc(append([]amp.Fault{}, faults...), func(f amp.Fault) bool {
+// faultsFrom asks the node what it has made of some challenges.
+func faultsFrom(ctx context.Context, via carrier, challenges []amp.Challenge) ([]amp.Fault, error) {
+	faults, err := via.Faults(ctx)
+	return slices.DeleteFunc(append([]amp.Fault{}, faults...), func(f amp.Fault) bool {
 		return !slices.ContainsFunc(challenges, func(c amp.Challenge) bool { return c.Match == f.Match && c.Receipt == f.Receipt })
-	})
+	}), err
+}
+
+func showFaults(cmd *cobra.Command, challenges []amp.Challenge, faults []amp.Fault) error {
 	result := struct {
 		Challenges []amp.Challenge `json:"challenges"`
 		Faults     []amp.Fault     `json:"faults"`
 	}{challenges, faults}
-	err = show(cmd, result, func(t *table) {
+	err := show(cmd, result, func(t *table) {
 		t.row("challenges", fmt.Sprintf("%d on the log", len(challenges)))
 		layOutFaults(t, faults)
 	})
