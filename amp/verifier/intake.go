@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/crc32"
 	"io"
 	"slices"
 
@@ -88,6 +87,7 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 		return reject("submitter signature must be exactly 65 bytes (secp256k1+r+s+v), got %d; sign the EIP-712 AsyncResult digest", len(signature))
 	}
 	claim := amp.Statement{Match: id, Outcome: outcome, Transcript: common.Hash(transcriptHash), Signature: signature}
+	defer v.turns.take(string(id) + string(player[:]))()
 	m, claim, err := v.CheckClaim(player, claim)
 	if err != nil {
 		return err
@@ -104,7 +104,8 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 	case len(own) >= maxClaims:
 		return reject("a player can make at most %d different claims on a match", maxClaims)
 	}
-	if err := v.claims.add(ctx, amp.Claim{Statement: &claim}); err != nil {
+	// The turn must last until the claim is written, or a caller could pass the limit by leaving early.
+	if err := v.claims.add(context.WithoutCancel(ctx), amp.Claim{Statement: &claim}); err != nil {
 		return err
 	}
 	v.changed(id)
@@ -155,7 +156,7 @@ func (v *Verifier) Upload(ctx context.Context, t *amp.Transcript) error {
 	if err := t.Check(); err != nil {
 		return rejection{err}
 	}
-	defer v.takeTurn(string(t.Match))()
+	defer v.turns.take(string(t.Match))()
 	needed := false
 	err := v.config.Log.View(func(view *gossiplog.View) error {
 		m, ok := v.config.Rules.Match(view, t.Match, nil)
@@ -199,7 +200,7 @@ func (v *Verifier) addsTo(view *gossiplog.View, m *amp.Match, t *amp.Transcript)
 
 // Rule carries an arbiter's ruling to the log. The match must be disputed, and not yet ruled otherwise.
 func (v *Verifier) Rule(ctx context.Context, ruling amp.Ruling) (err error) {
-	defer v.takeTurn(string(ruling.Match))()
+	defer v.turns.take(string(ruling.Match))()
 	m, err := v.Match(ruling.Match)
 	if err != nil {
 		return err
@@ -237,7 +238,7 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 			return reject("a countersignature: %w", err)
 		}
 	}
-	defer v.takeTurn(string(c.Match) + c.Receipt.String())()
+	defer v.turns.take(string(c.Match) + c.Receipt.String())()
 	known := false
 	err = v.config.Log.View(func(view *gossiplog.View) error {
 		if receipt, ok := per.FindReceipt(view, c.Receipt); ok {
@@ -254,14 +255,6 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 		return err
 	}
 	return v.carry(ctx, amp.ActionChallenge, []amp.Challenge{c}, c.Match)
-}
-
-// takeTurn lets one caller at a time weigh what is offered about a subject, so that copies that come together are
-// written once.
-func (v *Verifier) takeTurn(subject string) (done func()) {
-	turn := &v.turns[crc32.ChecksumIEEE([]byte(subject))%uint32(len(v.turns))]
-	turn.Lock()
-	return turn.Unlock
 }
 
 // RecordSettlement logs the transaction that paid a match.

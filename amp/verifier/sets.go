@@ -101,3 +101,39 @@ func (w *watchers) wakeAll() {
 		}
 	}
 }
+
+// turns let one caller at a time weigh what is offered about a subject, so that copies that come together are
+// written once, and limits hold. No subject waits for another.
+type turns struct {
+	mu    sync.Mutex
+	taken map[string]*turn
+}
+
+type turn struct {
+	sync.Mutex
+	callers int // who hold it or wait for it
+}
+
+func (t *turns) take(subject string) (done func()) {
+	t.mu.Lock()
+	if t.taken == nil {
+		t.taken = make(map[string]*turn)
+	}
+	own := t.taken[subject]
+	if own == nil {
+		own = new(turn)
+		t.taken[subject] = own
+	}
+	own.callers++
+	t.mu.Unlock()
+
+	own.Lock()
+	return func() {
+		own.Unlock()
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		if own.callers--; own.callers == 0 {
+			delete(t.taken, subject)
+		}
+	}
+}

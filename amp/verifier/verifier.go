@@ -86,7 +86,7 @@ type Verifier struct {
 	openings *batcher[amp.Opening]
 	claims   *batcher[amp.Claim]
 	nonces   sync.Mutex // guards config.Rand
-	turns    [256]sync.Mutex
+	turns    turns
 
 	lifetime context.Context
 	stop     context.CancelCauseFunc
