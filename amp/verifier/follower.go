@@ -151,15 +151,27 @@ func (f *follower) followOpenings(action *session.Action) error {
 	if err := action.Args.Decode(&openings); err != nil {
 		return err
 	}
-	for _, opening := range openings {
-		id := opening.ID(f.config.Log.Topic())
-		f.edit(func(s *summary) {
-			s.Opened, s.Active[id] = s.Opened+1, giveUpTime(opening)
-			delete(f.reserved, id)
-		})
-		f.changed(id)
-	}
-	return nil
+	return f.config.Log.View(func(view *gossiplog.View) error {
+		for _, opening := range openings {
+			id := opening.ID(f.config.Log.Topic())
+			// Anyone who was ever a verifier can log a void opening, or a settled one again. Neither may take up room.
+			m, ok := f.config.Rules.Match(view, id, nil)
+			f.edit(func(s *summary) {
+				if s.Opened++; ok && !isOver(m) {
+					s.Active[id] = giveUpTime(opening)
+				}
+				delete(f.reserved, id)
+			})
+			f.changed(id)
+		}
+		return nil
+	})
+}
+
+// isOver reports whether a match has a result, or can have none.
+func isOver(m *amp.Match) bool {
+	_, decided := m.Result()
+	return decided || m.Void
 }
 
 // reserve makes room for a match until its opening is followed or released.
@@ -223,7 +235,7 @@ func (f *follower) refresh(ids []amp.MatchID, d gossiplog.Delivery) error {
 }
 
 func (s *summary) note(m *amp.Match) {
-	if _, decided := m.Result(); decided || m.Void {
+	if isOver(m) {
 		delete(s.Active, m.ID)
 	} else if len(m.Results) > 0 {
 		s.Active[m.ID] = giveUpTime(m.Opening.Value)

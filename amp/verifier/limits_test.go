@@ -35,3 +35,37 @@ func TestClaimsThatComeTogetherKeepToTheLimit(t *testing.T) {
 		}
 	}
 }
+
+func TestOpeningsThatCannotBePlayedTakeNoRoom(t *testing.T) {
+	for name, write := range map[string]func(*fedtest.Federation, func()){
+		"by a removed verifier, on old parents": func(f *fedtest.Federation, catchUp func()) {
+			old := f.Fork()
+			old.Must(f.Verifiers[2], amp.ActionMatch, []amp.Opening{old.Opening(0, alice, bob)})
+			f.SetVerifiers(f.Verifiers[0], f.Verifiers[:2]...)
+			catchUp()
+			f.Pull(old)
+		},
+		"of a settled match, once more": func(f *fedtest.Federation, catchUp func()) {
+			m := f.Open(0, alice, bob)
+			f.Claim(m, amp.Draw, alice, bob)
+			f.Vote(m, amp.Draw, amp.Agreed, f.Verifiers...)
+			f.Must(f.Verifiers[0], amp.ActionResult, f.Result(f.Verifiers[0], m, amp.Vote{Outcome: amp.Draw}))
+			catchUp()
+			f.Must(f.Verifiers[2], amp.ActionMatch, []amp.Opening{m.Opening.Value})
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := fedtest.New(t, 3, per.Policy{})
+			v := start(t, f, fedtest.Wallet{}, verifier.Config{MaxActive: 1})
+			catchUp := func() {
+				if err := v.WaitCaughtUp(patient(t)); err != nil {
+					t.Fatal(err)
+				}
+			}
+			write(f, catchUp)
+			if catchUp(); v.Room() != 1 {
+				t.Errorf("no room for a match: %+v", v.Stats())
+			}
+		})
+	}
+}
