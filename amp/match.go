@@ -19,7 +19,8 @@ type Match struct {
 	Arbiter common.Address  `json:"arbiter"`
 	// Void is set if the opening or its game has lost its standing, and with it any result.
 	Void bool `json:"void,omitzero"`
-	// Outdated is set if the game's terms had been replaced when the match was opened. It can only expire.
+	// Outdated is set if other terms, by their own date, had replaced the game's when the match was opened. A verifier
+	// that finds it so when it first sees the match lets it expire.
 	Outdated bool `json:"outdated,omitzero"`
 
 	Claims      []Logged[Said]              `json:"claims,omitempty"`

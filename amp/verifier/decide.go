@@ -51,6 +51,7 @@ type situation struct {
 	now    time.Time
 	escrow *Escrow // nil unless the chain has just been read
 
+	outdated       bool      // other terms had replaced the match's own when this node first saw it
 	mayExpire      time.Time // by when this node has had time to hear all about the match
 	claimSeen      time.Time // when it first saw a claim
 	transcriptSeen time.Time // when it first saw the transcript that counts
@@ -99,7 +100,7 @@ func decide(s situation) step {
 			return s.expire(plan)
 		}
 	}
-	if m.Outdated {
+	if s.outdated {
 		return s.expire(plan)
 	}
 

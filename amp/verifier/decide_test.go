@@ -57,7 +57,7 @@ func TestDecide(t *testing.T) {
 		{"lone claim, window over", 1030, "unopposed A wins", []change{aSays}},
 		{"lone claim, too late", 1200, "expired cancelled", []change{claim(a, amp.WinA, 1101)}},
 		{"first claim wins", 1021, "unopposed A wins", []change{aSays, bDisputes, func(s *situation) { s.match.Game.FirstClaimWins = true }}},
-		{"outdated terms", 1021, "wait 1100", []change{aSays, bAgrees, func(s *situation) { s.match.Outdated = true }}},
+		{"outdated terms", 1021, "wait 1100", []change{aSays, bAgrees, func(s *situation) { s.outdated = true }}},
 		{"disputed", 1200, "wait 1321", []change{aSays, bDisputes}},
 		{"disputed for three timeouts", 1321, "expired cancelled", []change{aSays, bDisputes}},
 		{"ruled", 1050, "ruled draw", []change{aSays, bDisputes, ruled}},

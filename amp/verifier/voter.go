@@ -33,12 +33,15 @@ type voter struct {
 	reports  chan func() // from errands, to be called by the voter
 }
 
-// An openCase is what the voter knows of an undecided match beyond what the log says. Losing it only delays a vote.
+// An openCase is what the voter knows of an undecided match beyond what the log says. A restart loses it.
 type openCase struct {
 	timer      *time.Timer
 	known      time.Time
 	claimSeen  time.Time
 	quorumSeen time.Time
+	// outdated is as it was at the first look. Terms bear their author's date, so if those that came later counted,
+	// one publisher could cancel any match by backdating some.
+	outdated bool
 
 	transcript     common.Hash // the one that counts
 	transcriptSeen time.Time
@@ -162,7 +165,7 @@ func (v *voter) considerMatch(r *round, id amp.MatchID) error {
 	if m.Opening.Value.Opened < amp.MillisAt(v.config.VotesFrom) {
 		return nil
 	}
-	c := v.open(id, r.now)
+	c := v.open(m, r.now)
 	switch next := decide(v.situation(r, m, c)); {
 	case next.vote != nil:
 		r.votes = append(r.votes, *next.vote)
@@ -204,7 +207,7 @@ func (v *voter) situation(r *round, m *amp.Match, c *openCase) situation {
 		c.transcriptSeen = c.finishedSeen
 	}
 	s := situation{
-		match: m, now: r.now, mayExpire: c.known.Add(v.config.Sweep),
+		match: m, now: r.now, outdated: c.outdated, mayExpire: c.known.Add(v.config.Sweep),
 		claimSeen: c.claimSeen, transcriptSeen: c.transcriptSeen, replay: c.replay, fork: c.fork,
 	}
 	if len(m.Settlements) != c.settlements { // news of the chain outdates the last reading
@@ -224,7 +227,7 @@ func (v *voter) considerResult(r *round, m *amp.Match, own amp.Vote) error {
 		v.forget(m.ID) // the next vote brings it back
 		return nil
 	}
-	c := v.open(m.ID, r.now)
+	c := v.open(m, r.now)
 	if c.quorumSeen.IsZero() {
 		c.quorumSeen = r.now
 	}
@@ -242,11 +245,11 @@ func (v *voter) considerResult(r *round, m *amp.Match, own amp.Vote) error {
 	return err
 }
 
-func (v *voter) open(id amp.MatchID, now time.Time) *openCase {
-	if v.cases[id] == nil {
-		v.cases[id] = &openCase{known: now}
+func (v *voter) open(m *amp.Match, now time.Time) *openCase {
+	if v.cases[m.ID] == nil {
+		v.cases[m.ID] = &openCase{known: now, outdated: m.Outdated}
 	}
-	return v.cases[id]
+	return v.cases[m.ID]
 }
 
 func (v *voter) wakeIn(id amp.MatchID, wait time.Duration) {
