@@ -109,7 +109,7 @@ func timeline(m *amp.Match) []event {
 			return fmt.Sprintf("%s countersigns: %s (%s)", l.Author, l.Value.Outcome, l.Value.Standing)
 		}),
 		events(m.Settlements, func(l amp.Logged[amp.Settlement]) string {
-			return fmt.Sprintf("%s reports payment by %s", l.Author, l.Value.Transaction)
+			return fmt.Sprintf("%s reports payment by %s: %s", l.Author, l.Value.Transaction, l.Value.Outcome)
 		}),
 	)
 	slices.SortStableFunc(all, func(a, b event) int { return a.entry.Compare(b.entry) })

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
@@ -116,5 +117,25 @@ func TestExplorer(t *testing.T) {
 	}
 	if len(b.problems) > 0 {
 		t.Errorf("the page reported %v", b.problems)
+	}
+}
+
+func TestAPaymentAgainstTheLogIsPlain(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
+	defer cancel()
+	fed := fednet.New(t, fednet.Config{Nodes: 1, Policy: per.Policy{Contract: common.Address{9}}})
+	check(t, fed.AddGame(ctx, amp.NewGame(1, true), nil))
+	member := fed.Node(0).Member
+	writer, _ := member.Writer()
+	m := must(member.Verifier().Open(ctx, 1, common.Address{1}, common.Address{2}))
+	must(writer.Act(ctx, amp.ActionVote, []amp.Vote{{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}}))
+	must(member.Verifier().Await(ctx, m.ID))
+	check(t, member.Verifier().RecordSettlement(ctx, amp.Settlement{Match: m.ID, Outcome: amp.WinB, Block: 7}))
+
+	b := openTab(ctx, t)
+	b.visit(fed.Node(0).API + "/#/match/" + string(m.ID))
+	b.shows("Result: cancelled", `Ended on chain as "B wins", in block 7`, "against the log's result")
+	if !b.holds(`document.querySelector(".timeline li:last-child").className === "bad"`) {
+		t.Error("the payment is not marked")
 	}
 }

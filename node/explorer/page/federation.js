@@ -28,8 +28,8 @@ const DOUBTS = {
 const accusation = (f) => [code(f.key), ` ${OFFENCES[f.offence]}: `, f.matchId ? link("match", f.matchId) : link("entry", f.receipt ?? "")]
 
 /** Lists the steps of a match in the order of the log.
- * @type {(m: any, faults: Fault[]) => HTMLElement} */
-function timeline(m, faults) {
+ * @type {(m: any, faults: Fault[], strays: Logged[]) => HTMLElement} */
+function timeline(m, faults, strays) {
 	/** @type {[string, HTMLElement][]} */
 	const steps = []
 	/** @type {(items: Logged[] | undefined, say: (value: any, item: Logged) => Child[], colour?: (item: Logged) => string) => void} */
@@ -51,7 +51,7 @@ function timeline(m, faults) {
 	add(receipts, (_, v) => [wallet(v.author), " runs the referee and signs a receipt"], guilt)
 	add(m.votes, (vote, v) => [wallet(v.author), ` votes: ${OUTCOMES[vote.outcome]} (${vote.basis})`], guilt)
 	add(m.results, (r) => [h("strong", {}, `Result: ${OUTCOMES[r.outcome]} `), badge(r.standing)], (r) => tone(r.value.standing))
-	add(m.settlements, (s) => [`Paid on chain in block ${number(s.block)}: `, code(s.transaction)], () => "good")
+	add(m.settlements, (s) => [`Ended on chain as "${OUTCOMES[s.outcome]}", in block ${number(s.block)}: `, code(s.transaction)], (s) => (strays.includes(s) ? "bad" : "good"))
 	steps.sort(([a], [b]) => (a < b ? -1 : Number(a > b)))
 	return h("div", { class: "card" }, h("ol", { class: "timeline" }, steps.map(([, step]) => step)))
 }
@@ -65,13 +65,16 @@ export async function match({ id, overview }) {
 	const standing = m.void ? "void" : (result?.standing ?? "open")
 	const cited = (/** @type {Fault} */ f) => f.receipt && m.votes?.some((/** @type {Logged} */ v) => v.value.receipt === f.receipt)
 	const faults = [...(m.faults ?? []), ...(overview.federation?.faults.filter(cited) ?? [])]
+	/** @type {Logged[]} the settlements that differ from the result */
+	const strays = (m.settlements ?? []).filter((/** @type {Logged} */ s) => result && s.value.outcome !== result.outcome)
 	const opening = m.opening.value
 	const [a, b] = result?.stake?.playerA === opening.b ? [opening.b, opening.a] : [opening.a, opening.b]
 	return [
 		title("Match", badge(standing)),
 		standing in DOUBTS && alert(DOUBTS[standing]),
 		...faults.map((f) => alert(h("strong", {}, "Fraud. "), accusation(f))),
-		faults.length > 0 && h("p", {}),
+		...strays.map((s) => alert(wallet(s.author), ` reports that the chain ended this match as "${OUTCOMES[s.value.outcome]}", against the log's result.`)),
+		faults.length + strays.length > 0 && h("p", {}),
 		facts({
 			ID: code(m.matchId),
 			Game: [link("entry", opening.game, String(opening.gameId)), `${m.game.mode}, ${m.game.staked ? "staked" : "unstaked"}${m.game.referee ? ", with a referee" : ""}`],
@@ -83,7 +86,7 @@ export async function match({ id, overview }) {
 			Countersignature: result && code(result.signature),
 		}),
 		h("h2", {}, "Timeline"),
-		timeline(m, faults),
+		timeline(m, faults, strays),
 	]
 }
 
