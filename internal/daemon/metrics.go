@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -94,8 +95,14 @@ func (d *Daemon) readiness() error {
 		return err
 	}
 	roster, err := t.roster()
-	if err != nil || t.pool == nil || !roster.IsVerifier(t.member.Verifier().Address()) {
+	if err != nil || t.pool == nil {
 		return err
+	}
+	if !roster.IsVerifier(t.member.Verifier().Address()) {
+		if !d.config.AMP.Listen.Enabled() {
+			return nil
+		}
+		return errors.New("this node has a game port, and its key is no verifier on the roster")
 	}
 	if live := len(t.pool.Status().Live); live < roster.Quorum() {
 		return fmt.Errorf("%d verifiers are in reach, and a quorum is %d", live, roster.Quorum())
