@@ -147,7 +147,9 @@ func sourceOf(r *http.Request, behindProxy bool) (source string, local bool) {
 	if local = address.Unmap().IsLoopback(); local || behindProxy {
 		return r.RemoteAddr, local
 	}
-	return host, false
+	address = address.Unmap()
+	network, _ := address.Prefix(min(64, address.BitLen())) // an IPv6 host has a whole /64 to choose from
+	return network.String(), false
 }
 
 func (g *Gateway) servePost(w http.ResponseWriter, r *http.Request, source string) {
