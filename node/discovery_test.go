@@ -82,6 +82,20 @@ func TestRemembersPeersAcrossARestart(t *testing.T) {
 	waitFor(t, start(t, node.Config{Dir: dir}), missed)
 }
 
+func TestRemembersPeersAcrossACrash(t *testing.T) {
+	t.Parallel()
+	dir, other := t.TempDir(), start(t, node.Config{})
+	connect(t, other, start(t, node.Config{Dir: dir}))
+	var saved []byte
+	until(t, "the running node has saved its peer", func() bool {
+		saved, _ = os.ReadFile(filepath.Join(dir, "peers.json"))
+		return strings.Contains(string(saved), other.Node().ID().String())
+	})
+	survivor := t.TempDir()
+	check(t, os.WriteFile(filepath.Join(survivor, "peers.json"), saved, 0o600))
+	waitFor(t, start(t, node.Config{Dir: survivor}), add(t, other, "hello"))
+}
+
 func TestStartsDespiteADamagedListOfPeers(t *testing.T) {
 	t.Parallel()
 	dir, other := t.TempDir(), start(t, node.Config{})

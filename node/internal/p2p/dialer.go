@@ -30,7 +30,8 @@ const (
 	// topic with us within contactLifetime.
 	maxFailures     = 5
 	contactLifetime = 7 * 24 * time.Hour
-	saveInterval    = 5 * time.Second
+	// savePause bounds the writes that peers can cause by coming and going.
+	savePause = 250 * time.Millisecond
 )
 
 // dialer keeps the node connected to the peers that it was given, that it has
@@ -38,6 +39,7 @@ const (
 type dialer struct {
 	net  *Network
 	wake tasks.Signal
+	news tasks.Signal // there is something to save
 
 	mu       sync.Mutex
 	contacts map[peer.ID]*contact
@@ -56,7 +58,7 @@ type contact struct {
 }
 
 func newDialer(n *Network) *dialer {
-	d := &dialer{net: n, wake: tasks.NewSignal(), contacts: make(map[peer.ID]*contact)}
+	d := &dialer{net: n, wake: tasks.NewSignal(), news: tasks.NewSignal(), contacts: make(map[peer.ID]*contact)}
 	saved, err := loadPeers(n.cfg.Dir)
 	if err != nil {
 		n.logger.Warn("starting without the known peers", "error", err)
@@ -103,7 +105,7 @@ func (d *dialer) met(id peer.ID) {
 	d.makeRoom(id)
 	d.update(id, false, func(c *contact) {
 		c.learned, c.seen, c.failures = addrs, time.Now(), 0
-		d.unsaved = true
+		d.markUnsaved()
 	})
 }
 
@@ -130,7 +132,8 @@ func (d *dialer) lost(id peer.ID) {
 			c.pause.Reset()
 		}
 		if !c.seen.IsZero() {
-			c.seen, d.unsaved = time.Now(), true
+			c.seen = time.Now()
+			d.markUnsaved()
 		}
 		c.due = time.Now().Add(c.pause.Next())
 	})
@@ -160,16 +163,10 @@ func (d *dialer) canRedial(id peer.ID) bool {
 }
 
 func (d *dialer) run(ctx context.Context) {
-	save := time.NewTicker(saveInterval)
-	defer save.Stop()
 	for {
 		select {
 		case <-time.After(d.dialDue()):
 		case <-d.wake:
-		case <-save.C:
-			if err := d.save(); err != nil {
-				d.net.logger.Warn("the known peers will not outlive a restart", "error", err)
-			}
 		case <-ctx.Done():
 			return
 		}
@@ -213,7 +210,31 @@ func (d *dialer) dialed(id peer.ID, c *contact, err error) {
 	}
 	if c.pinned == nil && c.failures >= maxFailures && time.Since(c.seen) > contactLifetime {
 		delete(d.contacts, id)
-		d.unsaved = true
+		d.markUnsaved()
+	}
+}
+
+// markUnsaved needs the lock.
+func (d *dialer) markUnsaved() {
+	d.unsaved = true
+	d.news.Raise()
+}
+
+// keepSaved writes a change at once. A node that crashes may come back on other ports, where nobody can dial it.
+func (d *dialer) keepSaved(ctx context.Context) {
+	for {
+		select {
+		case <-d.news:
+		case <-ctx.Done():
+			return
+		}
+		if err := d.save(); err != nil {
+			d.net.logger.Warn("the known peers will not outlive a restart", "error", err)
+		}
+		select {
+		case <-time.After(savePause):
+		case <-ctx.Done():
+		}
 	}
 }
 

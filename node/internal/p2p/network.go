@@ -128,6 +128,7 @@ func (n *Network) start() (err error) {
 		n.dialer.pin(info)
 	}
 	n.tasks.Go(n.dialer.run)
+	n.tasks.Go(n.dialer.keepSaved)
 	n.tasks.Go(n.watchStockGossip)
 	return nil
 }
