@@ -51,6 +51,7 @@ func (v visit) run(ctx context.Context) (next time.Time, err error) {
 		if err := relayer.Withdraw(v.id); err != nil {
 			return next, err
 		}
+		v.nextOffer = time.Time{}
 	}
 	onChain, err := v.config.Chain.Match(ctx, v.confirmed, v.id.Word())
 	opening := logged.Opening.Value
@@ -71,7 +72,16 @@ func (v visit) run(ctx context.Context) (next time.Time, err error) {
 	if len(results) > 0 && onChain.State == chain.StateReady && game.Mode == amp.AsyncVerifier {
 		return v.offer(ctx, results)
 	}
-	return v.expire(logged, onChain.Expires(game))
+	next, err = v.expire(logged, onChain.Expires(game))
+	// No entry tells of the end of a rerun, and a loser's false challenge must not use up the game's margin.
+	if soon := v.config.Now().Add(v.config.Poll); isChallenged(logged) && soon.Before(next) {
+		next = soon
+	}
+	return next, err
+}
+
+func isChallenged(m *amp.Match) bool {
+	return slices.ContainsFunc(m.Results, func(r amp.Logged[amp.Attestation]) bool { return r.Value.Standing == amp.Challenged })
 }
 
 func finalResults(m *amp.Match) []amp.Logged[amp.Attestation] {
