@@ -7,7 +7,9 @@ import (
 	"io"
 	"math/rand/v2"
 	"reflect"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -68,20 +70,18 @@ func TestSyncGoesOnAfterStreamsAreCut(t *testing.T) {
 	insertAll(t, source, chain(trusting{}, 3000, counter)...)
 	for name, ending := range map[string][]byte{"abort": response(abort, nil), "close": nil} {
 		t.Run(name, func(t *testing.T) {
-			wantSync(t, unsignedLog(t), source, tampered(t, source, func() func(int, protowire.Number, []byte) []byte {
-				sent := 0
-				return func(n int, call protowire.Number, body []byte) []byte {
-					switch {
-					case n == 0:
-						sent = 0
-					case call == getValues && sent > 8000:
-						return ending
-					case call == getValues:
-						sent += len(body)
-					}
-					return response(call, body)
+			var sent atomic.Int64 // on the latest stream
+			wantSync(t, unsignedLog(t), source, tampered(t, source, func(n int, call protowire.Number, body []byte) []byte {
+				switch {
+				case n == 0:
+					sent.Store(0)
+				case call == getValues && sent.Load() > 8000:
+					return ending
+				case call == getValues:
+					sent.Add(int64(len(body)))
 				}
-			}()), 3000)
+				return response(call, body)
+			}), 3000)
 		})
 	}
 }
@@ -161,22 +161,20 @@ func TestSyncBlamesABadServer(t *testing.T) {
 }
 
 func TestServer(t *testing.T) {
-	l := openLog(t, "", Config{Verifier: trusting{}, Patience: 100 * time.Millisecond})
-	e := unsigned(1)
+	l, e := unsignedLog(t), unsigned(1)
 	insertAll(t, l, e)
 	leaf := treeNode{child: child{e.ID, leafHash(e.ID, e.Tuple)}}
 	for name, c := range map[string]struct {
 		request, want []byte
 		err           error
 	}{
-		"idle until its time is up": {nil, response(abort, nil), nil},
-		"no values":                 {response(getValues, nil), response(getValues, nil), nil},
-		"a leaf":                    {response(getNode, appendAddress(nil, 0, e.ID)), response(getNode, leaf.appendTo(nil)), nil},
-		"no such node":              {response(getNode, appendAddress(nil, 0, ID{1})), response(getNode, nil), nil},
-		"children above the root":   {response(getChildren, appendAddress(nil, 9, ID{})), response(getChildren, nil), nil},
-		"children of a leaf":        {response(getChildren, nil), nil, ErrProtocol},
-		"an unknown value":          {response(getValues, appendField(nil, 1, make([]byte, idSize))), nil, ErrProtocol},
-		"garbage":                   {[]byte{1, 0xff}, nil, ErrProtocol},
+		"no values":               {response(getValues, nil), response(getValues, nil), nil},
+		"a leaf":                  {response(getNode, appendAddress(nil, 0, e.ID)), response(getNode, leaf.appendTo(nil)), nil},
+		"no such node":            {response(getNode, appendAddress(nil, 0, ID{1})), response(getNode, nil), nil},
+		"children above the root": {response(getChildren, appendAddress(nil, 9, ID{})), response(getChildren, nil), nil},
+		"children of a leaf":      {response(getChildren, nil), nil, ErrProtocol},
+		"an unknown value":        {response(getValues, appendField(nil, 1, make([]byte, idSize))), nil, ErrProtocol},
+		"garbage":                 {[]byte{1, 0xff}, nil, ErrProtocol},
 	} {
 		served := make(chan error, 1)
 		stream := must(opener(t, func(s io.ReadWriteCloser) { served <- l.ServeSync(t.Context(), s) })(t.Context()))
@@ -188,6 +186,16 @@ func TestServer(t *testing.T) {
 			t.Errorf("%s: %x, %v", name, got, err)
 		}
 	}
+}
+
+func TestServerSendsAbortWhenItsTimeIsUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l, began := unsignedLog(t), time.Now()
+		got := must(io.ReadAll(must(servedBy(t, l)(t.Context()))))
+		if !bytes.Equal(got, response(abort, nil)) || time.Since(began) != snapshotPatience*l.config.Patience {
+			t.Errorf("got %x after %v", got, time.Since(began))
+		}
+	})
 }
 
 func TestEvents(t *testing.T) {
