@@ -153,8 +153,7 @@ func (w *Writer) sign(signer Signer, run PER) (receipt Receipt, err error) {
 		if !ok {
 			return errors.New("the log has no snapshot yet: a principal with the publish role must make one")
 		}
-		// Status can lag a commit that the view already shows.
-		logseq := max(w.Log.Status().Clock-1, newestClock(view, snapshot, run))
+		logseq := w.Log.Status().Clock - 1 // read after the view, so it covers all of that
 		if receipt, err = w.Domain.Sign(signer, run, snapshot, logseq); err != nil || signer == nil {
 			return err
 		}
@@ -164,15 +163,4 @@ func (w *Writer) sign(signer Signer, run PER) (receipt Receipt, err error) {
 		return nil
 	})
 	return receipt, err
-}
-
-// newestClock returns a clock by which the view holds the snapshot and all that the run read.
-func newestClock(view *gossiplog.View, snapshot gossiplog.ID, run PER) uint64 {
-	clock := snapshot.Clock()
-	for _, id := range append([]ArtifactID{run.Program}, run.Inputs...) {
-		if mark, ok := findMark(view, artifactKey(id)); ok {
-			clock = max(clock, mark.Entry.Clock())
-		}
-	}
-	return clock
 }
