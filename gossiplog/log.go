@@ -89,7 +89,7 @@ type moment struct {
 	passed chan struct{}
 }
 
-// Open opens the store in a directory, or makes it. It reads only the log's heads. With an empty dir the log is
+// Open opens the store in a directory, or makes it. It reads no entries. With an empty dir the log is
 // temporary: its writes are not synced, and closing it discards it.
 func Open(dir string, config Config) (*Log, error) {
 	config, err := config.withDefaults()
@@ -102,7 +102,10 @@ func Open(dir string, config Config) (*Log, error) {
 	}
 	l := &Log{config: config, store: s, requests: make(chan *request, maxQueuedRequests), stopped: make(chan struct{})}
 	w := &writer{log: l}
-	if err := w.load(); err != nil {
+	if err = w.load(); err == nil {
+		err = s.tide.check(w.frontier.entries)
+	}
+	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open the store in %s: %w", dir, err), s.close())
 	}
 	w.publish()

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
@@ -53,6 +54,8 @@ func checkDescription(dir string, want Description) (exists bool, err error) {
 		return false, nil
 	case err != nil:
 		return false, err
+	case got.Format > want.Format:
+		return false, fmt.Errorf("a newer release wrote it in format %d, and this one reads format %d; upgrade canvasd", got.Format, want.Format)
 	case got.Format != want.Format:
 		return false, fmt.Errorf("it has format %d, and this release reads format %d", got.Format, want.Format)
 	case got.Topic != want.Topic:
@@ -66,7 +69,9 @@ func checkDescription(dir string, want Description) (exists bool, err error) {
 // A store is an open Badger database.
 type store struct {
 	*badger.DB
-	temporary string // a directory to remove on closing
+	tide      *tide
+	failure   atomic.Pointer[error] // of a commit
+	temporary string                // a directory to remove on closing
 }
 
 func openStore(dir string, want Description, logger *slog.Logger) (*store, error) {
@@ -74,20 +79,29 @@ func openStore(dir string, want Description, logger *slog.Logger) (*store, error
 		return openTemporaryStore(logger)
 	}
 	// Checked before Badger touches anything, since a later release may have written it.
-	if _, err := checkDescription(dir, want); err != nil {
+	exists, err := checkDescription(dir, want)
+	opts := badgerOptions(dir, logger)
+	if exists {
+		err = checkTables(opts)
+	}
+	if err != nil {
 		return nil, err
 	}
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	db, err := openBadger(badgerOptions(dir, logger))
+	db, err := openBadger(opts)
 	if err != nil {
 		return nil, err
 	}
 	if err := describeIfNew(db, dir, want); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return &store{DB: db}, nil
+	tide, err := openTide(dir)
+	if err != nil {
+		return nil, errors.Join(err, db.Close())
+	}
+	return &store{DB: db, tide: tide}, nil
 }
 
 func describeIfNew(db *badger.DB, dir string, want Description) error {
@@ -117,8 +131,39 @@ func openTemporaryStore(logger *slog.Logger) (*store, error) {
 	return &store{DB: db, temporary: dir}, nil
 }
 
+// Update commits what f stages. Badger cannot be used after a commit has failed, so the store then refuses all work.
+func (s *store) Update(f func(*badger.Txn) error) error {
+	if failure := s.failure.Load(); failure != nil {
+		return *failure
+	}
+	tx := s.NewTransaction(true)
+	defer tx.Discard()
+	if err := f(tx); err != nil {
+		return err
+	}
+	err := tx.Commit()
+	if err != nil && !errors.Is(err, badger.ErrTxnTooBig) {
+		s.failure.Store(new(fmt.Errorf("the store must be opened again, as a write has failed: %w", err)))
+	}
+	return err
+}
+
+// View calls f with a snapshot.
+func (s *store) View(f func(*badger.Txn) error) (err error) {
+	if failure := s.failure.Load(); failure != nil {
+		return *failure
+	}
+	defer func() {
+		// Badger panics in a read that was under way when a commit failed.
+		if failure := s.failure.Load(); failure != nil && recover() != nil {
+			err = *failure
+		}
+	}()
+	return s.DB.View(f)
+}
+
 func (s *store) close() error {
-	err := s.Close()
+	err := errors.Join(s.tide.close(), s.Close())
 	if s.temporary != "" {
 		err = errors.Join(err, os.RemoveAll(s.temporary))
 	}
@@ -153,7 +198,7 @@ func openBadger(opts badger.Options) (*badger.DB, error) {
 		case strings.Contains(err.Error(), "Another process is using this Badger database"):
 			return nil, ErrInUse
 		case attempt == maxEmptyFiles || !strings.Contains(err.Error(), "Create a new file"):
-			return nil, err
+			return nil, asDamage(err)
 		}
 	}
 }

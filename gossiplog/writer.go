@@ -123,6 +123,7 @@ func (w *writer) write(group []*candidate) error {
 		}
 		return fmt.Errorf("write to the store: %w", err)
 	}
+	w.log.store.tide.raise(w.frontier.entries)
 	w.log.marks.advance(w.frontier.entries, s.staged)
 	w.publish()
 	for _, c := range group {

@@ -3,6 +3,7 @@ package verifier
 import (
 	"bytes"
 	"context"
+	"crypto/sha256"
 	"encoding/gob"
 	"errors"
 	"fmt"
@@ -15,7 +16,7 @@ import (
 )
 
 // summaryFormat must change with the summary's shape or meaning. A cache of another format is just not used.
-const summaryFormat = 2
+const summaryFormat = 3
 
 // A summary is what the follower has made of the log up to a cursor. All of it can be made again.
 type summary struct {
@@ -51,6 +52,10 @@ func loadSummary(ctx context.Context, path string, log *gossiplog.Log) (*summary
 	if err != nil {
 		return nil, err
 	}
+	end := max(0, len(data)-sha256.Size)
+	if sum := sha256.Sum256(data[:end]); !bytes.Equal(sum[:], data[end:]) {
+		return nil, errors.New("it fails its checksum")
+	}
 	s := newSummary()
 	s.Format = 0
 	if err := gob.NewDecoder(bytes.NewReader(data)).Decode(s); err != nil {
@@ -75,5 +80,6 @@ func (s *summary) save(path string) error {
 	if err := gob.NewEncoder(&data).Encode(s); err != nil {
 		return err
 	}
-	return durable.WriteFile(path, data.Bytes())
+	sum := sha256.Sum256(data.Bytes())
+	return durable.WriteFile(path, append(data.Bytes(), sum[:]...))
 }

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/hex"
+	"fmt"
 	"io"
 
 	"github.com/canvasd/canvasd/gossiplog"
@@ -42,7 +43,10 @@ func Export(ctx context.Context, log *gossiplog.Log, w io.Writer, progress func(
 		count++
 		progress(count, start.Entries)
 	}
-	return count, out.Flush()
+	if err := out.Flush(); err != nil || count == start.Entries {
+		return count, err
+	}
+	return count, fmt.Errorf("%w: only %d of its %d entries can be read", gossiplog.ErrCorrupt, count, start.Entries)
 }
 
 // wasHeld reports whether a stored entry was there at an earlier moment.
