@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/libp2p/go-libp2p/core/event"
@@ -21,6 +22,8 @@ import (
 const (
 	maxMeetings = 64 // dials under way to verifiers that others told us of
 	maxAddrs    = 8  // in an introduction
+
+	maxReintroduced = 3
 )
 
 // ownerOf returns the live verifier that hashes highest with a bucket. So when one comes or goes, no bucket moves
@@ -68,7 +71,7 @@ func (p *Pool) attach(l *link) {
 	}
 	p.logger.Debug("a verifier joined the pool", "verifier", l.wallet)
 	p.links[l.wallet] = l
-	p.introduce()
+	p.introduce(l)
 	for entry := range p.tallies {
 		p.send(l, message{Await: &entry})
 	}
@@ -99,20 +102,31 @@ func (p *Pool) membersChanged() {
 	p.changed = make(chan struct{})
 }
 
-// introduce tells each linked verifier of the others, so that all are linked even if they were told of only one.
-// Of two, the one with the lower peer ID dials.
-func (p *Pool) introduce() {
-	for _, about := range p.links {
-		info := p.host.Peerstore().PeerInfo(about.peer)
-		info.Addrs = info.Addrs[:min(len(info.Addrs), maxAddrs)]
-		if text, err := info.MarshalJSON(); err != nil || len(text) > maxFrame/2 || about == p.self {
+// introduce tells one verifier and each other that is linked of one another, so that all are linked even if they were
+// told of only one. Of two, the one with the lower peer ID dials.
+func (p *Pool) introduce(l *link) {
+	for _, other := range p.links {
+		to, about := l, other
+		if about.peer < to.peer {
+			to, about = about, to
+		}
+		if to == about || to == p.self || about == p.self {
 			continue
 		}
-		for _, to := range p.links {
-			if to != p.self && to.peer < about.peer {
-				p.send(to, message{Meet: &info})
-			}
+		info := p.host.Peerstore().PeerInfo(about.peer)
+		info.Addrs = info.Addrs[:min(len(info.Addrs), maxAddrs)]
+		if text, err := info.MarshalJSON(); err == nil && len(text) <= maxFrame/2 {
+			p.send(to, message{Meet: &info})
 		}
+	}
+}
+
+// reintroduce takes the verifiers in turn. All at once would cost a federation the cube of its size.
+func (p *Pool) reintroduce() {
+	links := slices.SortedFunc(maps.Values(p.links), func(a, b *link) int { return a.wallet.Cmp(b.wallet) })
+	for range min(len(links), maxReintroduced) {
+		p.introduced++
+		p.introduce(links[p.introduced%len(links)])
 	}
 }
 
@@ -156,7 +170,7 @@ func (p *Pool) findPeers(ctx context.Context, news event.Subscription) {
 		case <-news.Out():
 		case <-p.dialEnded:
 		case <-again.C:
-			p.do(p.introduce)
+			p.do(p.reintroduce)
 		case <-ctx.Done():
 			return
 		}

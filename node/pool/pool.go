@@ -80,6 +80,8 @@ type Pool struct {
 	meeting map[peer.ID]bool
 	tallies map[gossiplog.ID]*tally
 
+	introduced int // counts the turns of reintroduce
+
 	// As a holder:
 	lastTicket ticketID
 	tickets    map[ticketID]*ticket
