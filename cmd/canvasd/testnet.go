@@ -35,7 +35,7 @@ standard error, and the result to standard output.`,
 	flags.StringVar(&settings.Import, "import", "", "an exported log, in a `FILE`, that goes into one node and must reach the others")
 	flags.StringVar(&settings.Scenario, "scenario", story.DefaultScenario, "the story to tell: "+strings.Join(story.Scenarios(), ", "))
 	flags.StringVar(&settings.Chain, "chain", "", "the `URL` of a local development chain, such as anvil, for the staked scenario")
-	flags.Uint64Var(&settings.Seed, "seed", 1, "decides the players' wallets and moves")
+	flags.Uint64Var(&settings.Seed, "seed", 1, "decides the players' wallets and moves, and which nodes a fault strikes")
 	flags.BoolVar(&keep, "keep", false, "keep the nodes up and matches going until interrupted")
 	return cmd
 }

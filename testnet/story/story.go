@@ -44,7 +44,8 @@ type Config struct {
 	// Nodes is the number of verifiers, from 1.
 	Nodes   int
 	Matches int
-	// Seed decides the players' wallets and moves. The nodes' keys and the network's timing differ in every run.
+	// Seed decides the players' wallets and moves, and which nodes a fault strikes. The nodes' keys and the
+	// network's timing differ in every run.
 	Seed uint64
 	// Import is the path of an exported log, which goes into one node and must reach the others.
 	Import string
@@ -82,6 +83,10 @@ func scenarios() map[string]scenario {
 		"collusion":     withRogues(majority, collusion),
 		"equivocation":  withRogues(one, equivocation),
 		"revocation":    withRogues(majority, revocation),
+		"partition":     underFaults(partition),
+		"crash":         underFaults(crash),
+		"churn":         underFaults(churn),
+		"flood":         underFaults(flood),
 		"staked":        {tell: staked, onChain: true},
 	}
 }
