@@ -2,9 +2,13 @@ package gossiplog
 
 import (
 	"bufio"
+	"bytes"
 	"fmt"
 	"io"
 )
+
+// maxEventOverhead is more than an unpadded insert adds to its tuple.
+const maxEventOverhead = 64
 
 // An Event is a message of Canvas's push protocol, and the content of a gossip message. At most one field is set;
 // an event with neither is to be ignored.
@@ -39,7 +43,7 @@ func (e Event) Encode() []byte {
 	return nil
 }
 
-// DecodeEvent undoes [Event.Encode], and checks that an insert's key is that of its tuple. The event aliases data.
+// DecodeEvent undoes [Event.Encode], and checks that an insert's key is that of its tuple. The event may alias data.
 // Its errors match [ErrProtocol].
 func DecodeEvent(data []byte) (Event, error) {
 	member, err := oneOf(data, 2)
@@ -69,6 +73,10 @@ func DecodeEvent(data []byte) (Event, error) {
 	}
 	if entry, err := Decode(tuple); err == nil && entry.ID != id {
 		return Event{}, violation("the key %x has another clock than the entry sent with it", key)
+	}
+	// Queues count a tuple's bytes, so a small one must not keep a padded frame alive.
+	if len(data)-len(tuple) > maxEventOverhead {
+		tuple = bytes.Clone(tuple)
 	}
 	return Event{Insert: &Insert{ID: id, Tuple: tuple}}, nil
 }

@@ -130,26 +130,38 @@ type stockGossip struct {
 	heard *pubsub.Subscription
 }
 
-// meetGossiping is meet, and returns once gossip flows both ways.
-func (p *stockPeer) meetGossiping(topic *node.Topic) (*stockGossip, *pushStream) {
+func (p *stockPeer) startGossip(options ...pubsub.Option) *stockGossip {
 	t := p.t
 	t.Helper()
-	router, err := pubsub.NewGossipSub(t.Context(), p, pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(),
+	router, err := pubsub.NewGossipSub(t.Context(), p, append(options, pubsub.WithMessageSignaturePolicy(pubsub.StrictNoSign), pubsub.WithNoAuthor(),
 		pubsub.WithMessageIdFn(func(m *pubsubpb.Message) string { sum := sha256.Sum256(m.Data); return string(sum[:]) }),
-		pubsub.WithFloodPublish(true), pubsub.WithMaxMessageSize(4<<20), pubsub.WithPeerOutboundQueueSize(4096))
+		pubsub.WithFloodPublish(true), pubsub.WithMaxMessageSize(4<<20), pubsub.WithPeerOutboundQueueSize(4096))...)
 	check(t, err)
 	g := &stockGossip{t: t, self: p.ID()}
 	g.topic, err = router.Join(topicName)
 	check(t, err)
 	g.heard, err = g.topic.Subscribe(pubsub.WithBufferSize(4096))
 	check(t, err)
-	push := p.meet(topic)
+	return g
+}
+
+// meetGossiping is meet, and returns once gossip flows both ways.
+func (p *stockPeer) meetGossiping(topic *node.Topic, options ...pubsub.Option) (*stockGossip, *pushStream) {
+	p.t.Helper()
+	g, push := p.startGossip(options...), p.meet(topic)
+	g.greet(topic)
+	return g, push
+}
+
+// greet stores one entry in the node by gossip.
+func (g *stockGossip) greet(topic *node.Topic) {
+	t := g.t
+	t.Helper()
 	until(t, "the node has subscribed", func() bool { return slices.Contains(g.topic.ListPeers(), topic.Node().ID()) })
 	// The peer's subscription went ahead of this on the same stream.
 	greeting := chain(t, 1, 0)[0]
 	g.publish(greeting)
 	waitFor(t, topic, greeting)
-	return g, push
 }
 
 func insertEvent(e *gossiplog.Entry) gossiplog.Event {

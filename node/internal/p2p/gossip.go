@@ -39,6 +39,8 @@ func (n *Network) startGossip() (err error) {
 		pubsub.WithPeerOutboundQueueSize(gossipQueue),
 		pubsub.WithValidateQueueSize(gossipQueue),
 		pubsub.WithValidateWorkers(1), // keeps arrival order
+		pubsub.WithSubscriptionFilter(n.subscriptions),
+		n.scores.option(),
 	)
 	return err
 }
@@ -103,16 +105,14 @@ func (t *Topic) validate(_ context.Context, from peer.ID, msg *pubsub.Message) p
 		}
 		return pubsub.ValidationAccept
 	}
-	sender := from.String()
+	blame := func(cause error) { t.net.blame(from, cause) }
 	event, err := gossiplog.DecodeEvent(msg.GetData())
 	if err != nil {
-		if p := t.replica.Peer(sender); p != nil {
-			p.Fault(err)
-		}
+		blame(err)
 		return pubsub.ValidationReject
 	}
 	if event.Insert != nil {
-		t.replica.Receive(replica.Gossip{Insert: *event.Insert, Via: sender})
+		t.replica.Receive(replica.Gossip{Insert: *event.Insert, Via: from.String()}, blame)
 	}
 	return pubsub.ValidationIgnore
 }

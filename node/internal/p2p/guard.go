@@ -34,6 +34,7 @@ func (n *Network) Unblock(id peer.ID) {
 	delete(n.guard.blocked, id)
 	delete(n.guard.banned, id)
 	n.guard.mu.Unlock()
+	n.scores.forgive(id)
 	n.dialer.retrySoon(id)
 }
 

@@ -1,6 +1,7 @@
 package p2p
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/transport/tcp"
 	"github.com/libp2p/go-libp2p/p2p/transport/websocket"
 	ma "github.com/multiformats/go-multiaddr"
+	"github.com/prometheus/client_golang/prometheus"
 )
 
 const (
@@ -60,6 +62,10 @@ func newHost(cfg HostConfig, dir string, gate *guard) (host.Host, error) {
 		libp2p.Transport(quic.NewTransport),
 		libp2p.ConnectionGater(gate),
 		libp2p.DisableMetrics(),
+		func(c *libp2p.Config) error { // the event bus registers its metrics even so
+			c.PrometheusRegisterer = prometheus.NewRegistry()
+			return nil
+		},
 	}
 	if len(cfg.Announce) > 0 {
 		options = append(options, libp2p.AddrsFactory(func(found []ma.Multiaddr) []ma.Multiaddr {
@@ -81,9 +87,13 @@ func newHost(cfg HostConfig, dir string, gate *guard) (host.Host, error) {
 		options = append(options, libp2p.ForceReachabilityPublic(), libp2p.EnableNATService(),
 			libp2p.EnableRelayService(relay.WithInfiniteLimits()))
 	}
-	h, err := libp2p.New(options...)
+	resources, err := newResourceManager()
 	if err != nil {
-		return nil, fmt.Errorf("starting libp2p: %w", err)
+		return nil, err
+	}
+	h, err := libp2p.New(append(options, libp2p.ResourceManager(resources))...)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("starting libp2p: %w", err), resources.Close())
 	}
 	return h, nil
 }

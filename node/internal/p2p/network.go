@@ -48,12 +48,14 @@ type Network struct {
 	logger  *slog.Logger
 	tasks   *tasks.Group
 	guard   *guard
+	scores  *scoreboard
 	dialer  *dialer
 	gossip  *pubsub.PubSub
 	cleanup []func() error // run in reverse by Close
 
-	identified event.Emitter
-	stopGossip context.CancelFunc
+	identified    event.Emitter
+	stopGossip    context.CancelFunc
+	subscriptions *subscriptionLimit
 
 	mu          sync.Mutex
 	topics      map[string]*Topic
@@ -68,9 +70,11 @@ func Open(cfg Config) (*Network, error) {
 		logger:      cfg.Logger,
 		tasks:       tasks.NewGroup(),
 		guard:       newGuard(),
+		scores:      newScoreboard(),
 		topics:      make(map[string]*Topic),
 		identifying: make(map[peer.ID]bool),
 	}
+	n.subscriptions = newSubscriptionLimit(n.hasJoined)
 	if err := n.start(); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -207,6 +211,7 @@ func (n *Network) connectionChanged(id peer.ID, state network.Connectedness) {
 	switch {
 	case state == network.NotConnected:
 		n.dialer.lost(id)
+		n.subscriptions.forget(n.isConnected)
 	case n.guard.isBlocked(id): // a caller's own host does not consult the guard
 		n.tasks.Go(func(context.Context) { n.disconnect(id) })
 	}
@@ -220,6 +225,12 @@ func (n *Network) peerChanged(id peer.ID, dropped []protocol.ID) {
 	for _, t := range topics {
 		t.peerChanged(id, dropped)
 	}
+}
+
+func (n *Network) hasJoined(topic string) bool {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return n.topics[topic] != nil
 }
 
 func (n *Network) isConnected(id peer.ID) bool {

@@ -15,14 +15,16 @@ const maxIntakeBatch = 512
 // arrival is a live entry that a peer sent unasked.
 type arrival struct {
 	Gossip
-	from *Peer // nil if the sender is not attached
+	from  *Peer       // nil if the sender is not attached
+	blame func(error) // told if the entry is forged or malformed
 }
 
 // Receive queues a gossiped entry, and never blocks. If the log takes the
-// entry, it comes out of SendGossip to be forwarded.
-func (r *Replica) Receive(g Gossip) {
+// entry, it comes out of SendGossip to be forwarded. If it is forged or
+// malformed, blame is called, and must not wait.
+func (r *Replica) Receive(g Gossip, blame func(error)) {
 	from := r.Peer(g.Via)
-	if !r.inbox.offer(arrival{g, from}, len(g.Tuple)) && from != nil {
+	if !r.inbox.offer(arrival{g, from, blame}, len(g.Tuple)) && from != nil {
 		from.holds(g.ID)
 	}
 }
@@ -87,11 +89,22 @@ func (r *Replica) store(ctx context.Context, batch []arrival, orphans *orphanage
 			if a.from != nil {
 				a.from.holds(a.ID)
 			}
+		} else if r.isForgery(result) {
+			a.blame(result.Err)
 		} else if a.from != nil {
-			a.from.sentInvalid(result)
+			// The peer may only have wider rules, so a sync finds out whether we are stuck.
+			a.from.logger.Debug("refused a live entry", "error", result.Err)
+			a.from.holds(a.ID)
 		}
 	}
 	return orphans.release(stored)
+}
+
+// isForgery reports whether a refused entry is one that no honest peer sends:
+// it does not decode, or has a bad signature.
+func (r *Replica) isForgery(result gossiplog.Result) bool {
+	invalid, ok := errors.AsType[*gossiplog.InvalidError](result.Err)
+	return result.Entry == nil || ok && invalid.Rule == signatureRule && slices.Contains(r.codecs, result.Entry.Signature.Codec)
 }
 
 // intakeIsBusy reports whether live entries came in within the last d.

@@ -2,10 +2,8 @@ package replica
 
 import (
 	"context"
-	"errors"
 	"io"
 	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
@@ -140,19 +138,6 @@ func (p *Peer) Fault(cause error) {
 			p.Detach()
 		})
 	}
-}
-
-// sentInvalid deals with a live entry that the log refused. One that does not
-// decode, or has a bad signature, is the peer's fault. Any other may come from
-// an honest peer with wider rules, so a sync finds out whether we are stuck.
-func (p *Peer) sentInvalid(result gossiplog.Result) {
-	invalid, ok := errors.AsType[*gossiplog.InvalidError](result.Err)
-	if result.Entry == nil || ok && invalid.Rule == signatureRule && slices.Contains(p.replica.codecs, result.Entry.Signature.Codec) {
-		p.Fault(result.Err)
-		return
-	}
-	p.logger.Debug("refused a live entry", "error", result.Err)
-	p.holds(result.Entry.ID)
 }
 
 // serve runs handle on a stream unless the peer already has limit of its kind,

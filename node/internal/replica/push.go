@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
@@ -109,12 +110,12 @@ func (p *Peer) readPush(ctx context.Context, stream io.Reader, watchdog watchdog
 		case err != nil:
 			return err
 		case event.Update != nil:
-			p.hasHeads(newest(event.Update.Heads))
+			p.hasHeads(slices.Clone(newest(event.Update.Heads))) // lets go of the rest
 		case event.Insert != nil:
 			if p.link.Feed {
 				p.feed.skip(event.Insert.ID)
 			}
-			if err := p.replica.inbox.put(ctx, arrival{Gossip{Insert: *event.Insert}, p}, len(event.Insert.Tuple)); err != nil {
+			if err := p.replica.inbox.put(ctx, arrival{Gossip{Insert: *event.Insert}, p, p.Fault}, len(event.Insert.Tuple)); err != nil {
 				return err
 			}
 		}

@@ -2,12 +2,14 @@ package replica
 
 import (
 	"context"
+	"io"
 	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/node/internal/tasks"
 )
 
 func ids(clocks ...byte) (list []gossiplog.ID) {
@@ -50,6 +52,40 @@ func TestOrphansAreBoundedInSizeAndAge(t *testing.T) {
 	}
 	if o.expire(now.Add(orphanLifetime)); o.links+o.bytes+len(o.held)+len(o.waiting) != 0 {
 		t.Errorf("%d links and %d bytes are left", o.links, o.bytes)
+	}
+}
+
+func TestOrphansWithoutEndAreBoundedInNumber(t *testing.T) {
+	o, now := newOrphanage(), time.Now()
+	for i := range 2 * maxOrphanLinks {
+		child := arrivalOf(2, 1)
+		child.ID[1], child.ID[2] = byte(i>>8), byte(i)
+		o.hold(child, []gossiplog.ID{{1, byte(i >> 8), byte(i)}}, now)
+	}
+	if len(o.held) != maxOrphanLinks || len(o.waiting) != maxOrphanLinks {
+		t.Errorf("%d orphans wait for %d parents", len(o.held), len(o.waiting))
+	}
+}
+
+func TestAnUpdateKeepsItsNewestHeads(t *testing.T) {
+	heads := append(make([]gossiplog.ID, maxHeads), ids(9)...)
+	if len(newest(heads[1:])) != maxHeads || !slices.Equal(newest(heads), heads[1:]) {
+		t.Errorf("want the last %d", maxHeads)
+	}
+}
+
+func TestAPeersStreamsAreBounded(t *testing.T) {
+	p := &Peer{replica: &Replica{tasks: tasks.NewGroup()}, ctx: t.Context()}
+	defer p.replica.tasks.Stop()
+	served := 0
+	var openAnother func()
+	openAnother = func() {
+		if served++; served < 100 {
+			p.serve(io.NopCloser(nil), &p.syncStreams, maxSyncStreams, openAnother)
+		}
+	}
+	if p.serve(io.NopCloser(nil), &p.syncStreams, maxSyncStreams, openAnother); served != maxSyncStreams || p.syncStreams != 0 {
+		t.Errorf("%d streams were served at once, and %d still count", served, p.syncStreams)
 	}
 }
 
