@@ -47,7 +47,7 @@ type Config struct {
 	AddressRate, ConnectionRate int
 	// CacheSize is how many digests are remembered at once, by default 200,000. Past that, requests are refused.
 	CacheSize int
-	// MaxSockets is how many WebSockets may be open, by default 4,096.
+	// MaxSockets is how many WebSockets may be open, by default 4,096. Beyond loopback, one host may have 128.
 	MaxSockets int
 	// A socket is closed if no request is authenticated within FirstRequest, by default 30 s, or if it does not
 	// answer as quickly the ping that follows Idle, by default 5 minutes.
@@ -127,7 +127,7 @@ func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case !local && r.TLS == nil && !g.config.BehindProxy:
 		http.Error(w, "beyond loopback the gateway needs TLS", http.StatusForbidden)
 	case r.Method == http.MethodGet && strings.EqualFold(r.Header.Get("Upgrade"), "websocket"):
-		g.serveSocket(w, r, source)
+		g.serveSocket(w, r, source, local)
 	case r.Method == http.MethodPost:
 		g.servePost(w, r, source)
 	case r.Method == http.MethodOptions:

@@ -2,6 +2,8 @@ package gateway
 
 import (
 	"errors"
+	"fmt"
+	"net/http"
 	"slices"
 	"sync"
 
@@ -13,7 +15,11 @@ import (
 	"github.com/canvasd/canvasd/session/envelope"
 )
 
-const maxSubscriptions = 32
+const (
+	maxSubscriptions = 32
+	// maxHostSockets keeps one host from taking every socket.
+	maxHostSockets = 128
+)
 
 // The hub knows the open sockets, and who has subscribed to what.
 type hub struct {
@@ -21,22 +27,31 @@ type hub struct {
 	limit       int // 0 once closed
 	sockets     map[*socket][]envelope.Subscribe
 	subscribers map[envelope.Subscribe]map[*socket]struct{}
+	perHost     map[string]int
 	open        sync.WaitGroup
 }
 
 func newHub(limit int) *hub {
-	return &hub{limit: limit, sockets: make(map[*socket][]envelope.Subscribe), subscribers: make(map[envelope.Subscribe]map[*socket]struct{})}
+	return &hub{
+		limit: limit, sockets: make(map[*socket][]envelope.Subscribe),
+		subscribers: make(map[envelope.Subscribe]map[*socket]struct{}), perHost: make(map[string]int),
+	}
 }
 
-func (h *hub) join(s *socket) bool {
+// join returns an HTTP status and its reason if the socket is refused.
+func (h *hub) join(s *socket) (status int, refusal error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if len(h.sockets) >= h.limit {
-		return false
+		return http.StatusServiceUnavailable, errors.New("the gateway has no room for another WebSocket")
+	}
+	if s.host != "" && h.perHost[s.host] >= maxHostSockets {
+		return http.StatusTooManyRequests, fmt.Errorf("this host already has %d WebSockets", maxHostSockets)
 	}
 	h.sockets[s] = nil
+	h.perHost[s.host]++
 	h.open.Add(1)
-	return true
+	return 0, nil
 }
 
 func (h *hub) leave(s *socket) {
@@ -46,6 +61,9 @@ func (h *hub) leave(s *socket) {
 		h.drop(s, to)
 	}
 	delete(h.sockets, s)
+	if h.perHost[s.host]--; h.perHost[s.host] == 0 {
+		delete(h.perHost, s.host)
+	}
 	h.open.Done()
 }
 

@@ -18,6 +18,7 @@ const maxBacklog = 1024
 // A socket is one WebSocket. The handler's goroutine reads and answers; another pushes, pings and closes.
 type socket struct {
 	conn            *websocket.Conn
+	host            string // empty on loopback and behind a proxy
 	pushes          chan []byte
 	heard           chan struct{}
 	ending          chan websocket.CloseError
@@ -46,10 +47,13 @@ func (s *socket) send(ctx context.Context, message []byte) error {
 	return s.conn.Write(ctx, websocket.MessageText, message)
 }
 
-func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request, source string) {
+func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request, source string, local bool) {
 	s := &socket{pushes: make(chan []byte, maxBacklog), heard: make(chan struct{}, 1), ending: make(chan websocket.CloseError, 1)}
-	if !g.hub.join(s) {
-		http.Error(w, "the gateway has no room for another WebSocket", http.StatusServiceUnavailable)
+	if !local && !g.config.BehindProxy {
+		s.host = source
+	}
+	if status, refusal := g.hub.join(s); refusal != nil {
+		http.Error(w, refusal.Error(), status)
 		return
 	}
 	defer g.hub.leave(s)
