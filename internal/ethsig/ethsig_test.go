@@ -38,6 +38,21 @@ func TestVectors(t *testing.T) {
 	}
 }
 
+func TestBothFormsOfASignatureNameOneSigner(t *testing.T) {
+	key, digest := crypto.ToECDSAUnsafe(bytes.Repeat([]byte{1}, 32)), common.Hash{1}
+	usual, _ := Sign(key, digest)
+	ledger := append(bytes.Clone(usual[:64]), usual[64]-27)
+	for _, signature := range [][]byte{usual, ledger} {
+		given := bytes.Clone(signature)
+		if signer, err := Recover(digest, given); err != nil || signer != crypto.PubkeyToAddress(key.PublicKey) || !bytes.Equal(given, signature) {
+			t.Errorf("%x gave %s, %v, and became %x", signature, signer, err, given)
+		}
+	}
+	if _, err := Recover(digest, usual[:63]); err == nil || ledger[64] > 1 {
+		t.Errorf("a short signature gave %v, and ours ends in %d", err, usual[64])
+	}
+}
+
 func TestParseAddress(t *testing.T) {
 	address := vectors.Load[signatureVectors](t, "canvas/secp256k1.json").Address
 	letter := strings.IndexAny(address, "abcdef")

@@ -54,6 +54,17 @@ func TestTheLargestEntriesCanBePostedAsCBOR(t *testing.T) {
 	}
 }
 
+func TestJSONCanBePostedUpToItsLimit(t *testing.T) {
+	t.Parallel()
+	s := serveDefault(t, topicName)
+	record := s.get("/api/messages/" + s.add("hello").ID.String())
+	for size, want := range map[int]int{1 << 20: http.StatusCreated, 1<<20 + 1: http.StatusRequestEntityTooLarge} {
+		if r := s.post("application/json", record+strings.Repeat(" ", size-len(record))); r.status != want {
+			t.Errorf("%d bytes: %+v", size, r)
+		}
+	}
+}
+
 func TestABadPostIsToldWhyAndChangesNothing(t *testing.T) {
 	t.Parallel()
 	source, target := serveDefault(t, topicName), serveDefault(t, topicName)

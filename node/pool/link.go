@@ -44,13 +44,18 @@ func helloText(topic string, from, to peer.ID) []byte {
 	return fmt.Appendf(nil, "canvasd pool\nTopic: %s\nFrom: %s\nTo: %s", topic, from, to)
 }
 
+func scanFrames(stream io.Reader) *bufio.Scanner {
+	lines := bufio.NewScanner(stream)
+	lines.Buffer(nil, maxFrame)
+	return lines
+}
+
 // greet has both ends prove their wallets, the dialler first.
 func (p *Pool) greet(stream network.Stream) (*link, error) {
 	l := &link{
-		peer: stream.Conn().RemotePeer(), stream: stream, lines: bufio.NewScanner(stream),
+		peer: stream.Conn().RemotePeer(), stream: stream, lines: scanFrames(stream),
 		offers: map[ticketID]*waiting{}, pending: tasks.NewSignal(),
 	}
-	l.lines.Buffer(nil, maxFrame)
 	say := func() error {
 		signature, err := ethsig.Sign(p.key, ethsig.PersonalDigest(helloText(p.topic.Name(), p.self.peer, l.peer)))
 		if err != nil {

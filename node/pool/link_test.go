@@ -24,7 +24,7 @@ import (
 
 // A script plays the second of two verifiers, message by message, against a real pool.
 type script struct {
-	*testing.T
+	testing.TB
 	ctx    context.Context
 	pool   *Pool
 	remote *node.Node
@@ -41,6 +41,10 @@ func must[T any](value T, err error) T {
 
 func newScript(t *testing.T, patience time.Duration) *script {
 	t.Parallel()
+	return startScript(t, patience)
+}
+
+func startScript(t testing.TB, patience time.Duration) *script {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	open := func() *node.Node {
@@ -49,7 +53,7 @@ func newScript(t *testing.T, patience time.Duration) *script {
 		return n
 	}
 	local, own := open(), must(crypto.GenerateKey())
-	s := &script{T: t, ctx: ctx, remote: open(), key: must(crypto.GenerateKey())}
+	s := &script{TB: t, ctx: ctx, remote: open(), key: must(crypto.GenerateKey())}
 	genesis := must(federation.Found(ctx, "pool", must(crypto.GenerateKey()), per.Policy{},
 		federation.Verifier(per.WalletSigner(own).PublicKey()), federation.Verifier(per.WalletSigner(s.key).PublicKey())))
 	member := must(federation.Join(ctx, local, federation.Config{Topic: genesis.Topic, Key: own}))

@@ -110,6 +110,7 @@ func TestRefusals(t *testing.T) {
 	m, other := newMember(t, s), newMember(t, s)
 	forged, err := record.Seal(&peer.PeerRecord{PeerID: m.id}, other.key)
 	check(t, err)
+	check(t, m.Register(strings.Repeat("x", maxNamespace), m.record))
 	for i := range maxPerPeer {
 		check(t, other.Register(strconv.Itoa(i), other.record))
 	}

@@ -1,0 +1,126 @@
+package gossiplog
+
+import (
+	"bufio"
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"google.golang.org/protobuf/encoding/protowire"
+)
+
+func TestFrameSizeLimit(t *testing.T) {
+	read := func(stream []byte) ([]byte, error) { return readFrame(bufio.NewReader(bytes.NewReader(stream))) }
+	if frame, err := read(appendFrame(nil, make([]byte, MaxFrameSize))); err != nil || len(frame) != MaxFrameSize {
+		t.Errorf("the largest frame gave %d bytes, %v", len(frame), err)
+	}
+	if _, err := read(protowire.AppendVarint(nil, MaxFrameSize+1)); !errors.Is(err, errFrameSize) {
+		t.Errorf("the length of a larger one gave %v", err)
+	}
+	event := func(size int) Event { return Event{Insert: &Insert{Tuple: make([]byte, size)}} }
+	largest := MaxFrameSize - (len(event(3<<20).Encode()) - 3<<20)
+	if fits, over := WriteEvent(io.Discard, event(largest)), WriteEvent(io.Discard, event(largest+1)); fits != nil || over == nil {
+		t.Errorf("writing the largest event gave %v, and a larger one %v", fits, over)
+	}
+}
+
+func TestAnInsertDoesNotKeepItsPaddingAlive(t *testing.T) {
+	e := unsigned(1)
+	padded := appendField(Event{Insert: &Insert{e.ID, e.Tuple}}.Encode(), 9, make([]byte, 1000))
+	event := must(DecodeEvent(padded))
+	if clear(padded); !bytes.Equal(event.Insert.Tuple, e.Tuple) {
+		t.Error("the tuple is part of the frame")
+	}
+}
+
+func TestAnAppendMergesThousandsOfHeadsUpToItsLimit(t *testing.T) {
+	l, roots := unsignedLog(t), make([]*Entry, maxParents+1)
+	for i := range roots {
+		roots[i] = unsigned(i)
+	}
+	insertAll(t, l, roots...)
+	for _, want := range []int{maxParents, 2} {
+		if got := len(must(l.Append(t.Context(), "merge")).Parents); got != want {
+			t.Errorf("an append took %d parents, want %d", got, want)
+		}
+	}
+}
+
+// Badger's defaults come to 576 MiB, and no one option caps them.
+func TestTwentyStoresFitAGibibyte(t *testing.T) {
+	o := unsignedLog(t).store.Opts()
+	if most := int64(o.NumMemtables)*o.MemTableSize + o.BlockCacheSize + o.IndexCacheSize; 20*most > 1<<30 {
+		t.Errorf("one store's memtables and caches may take %d MiB", most>>20)
+	}
+}
+
+// Nothing collects the value log, so records that are rewritten must stay out of it.
+func TestRewrittenRecordsStayOutOfTheValueLog(t *testing.T) {
+	dir := t.TempDir()
+	l := openLog(t, dir, Config{Signer: trusting{}, Verifier: trusting{}})
+	for batch := range slices.Chunk(chain(trusting{}, 1000, counter), 200) {
+		insertAll(t, l, batch...)
+	}
+	_ = l.Close()
+	files := must(filepath.Glob(filepath.Join(dir, "*.vlog")))
+	if len(files) != 1 || must(os.Stat(files[0])).Size() > 64 {
+		t.Errorf("the value log holds more than its header: %v", files)
+	}
+}
+
+func TestTheStoreKeepsNoSliceOfItsCaller(t *testing.T) {
+	l, e := unsignedLog(t), unsigned("kept")
+	given := slices.Clone(e.Tuple)
+	must(l.Insert(t.Context(), given))
+	clear(given)
+	clear(must(l.Get(e.ID)).Tuple)
+	if got := must(l.Get(e.ID)).Tuple; !bytes.Equal(got, e.Tuple) {
+		t.Errorf("the entry is now %x", got)
+	}
+}
+
+// BenchmarkTenTimesTheInput reports how many times longer ten times the input takes.
+func BenchmarkTenTimesTheInput(b *testing.B) {
+	roots := func(n int) (entries []*Entry, ids []ID) {
+		for i := range n {
+			entries = append(entries, unsigned(i))
+			ids = append(ids, entries[i].ID)
+		}
+		slices.SortFunc(ids, ID.Compare)
+		return entries, ids
+	}
+	// Each case stores its entries, and times the last so many.
+	for name, input := range map[string]func(scale int) (entries []*Entry, timed int){
+		"entries": func(scale int) ([]*Entry, int) { return chain(trusting{}, 3000*scale, counter), 3000 * scale },
+		"heads": func(scale int) ([]*Entry, int) {
+			entries, _ := roots(3000 * scale)
+			return entries, len(entries)
+		},
+		"parents": func(scale int) ([]*Entry, int) {
+			entries, ids := roots(1600 * scale)
+			return append(entries, unsigned("merge", ids...)), 1
+		},
+		"payload items": func(scale int) ([]*Entry, int) { return []*Entry{unsigned(make([]int, 400_000*scale))}, 1 },
+	} {
+		b.Run(name, func(b *testing.B) {
+			took := map[int]time.Duration{}
+			for b.Loop() {
+				for _, scale := range []int{1, 10} {
+					entries, timed := input(scale)
+					l := unsignedLog(b)
+					insertAll(b, l, entries[:len(entries)-timed]...)
+					began := time.Now()
+					insertAll(b, l, entries[len(entries)-timed:]...)
+					took[scale] += time.Since(began)
+					_ = l.Close()
+				}
+			}
+			b.ReportMetric(float64(took[10])/float64(took[1]), "times")
+		})
+	}
+}
