@@ -8,7 +8,7 @@ import (
 	"github.com/canvasd/canvasd/signers"
 )
 
-// These tests are of what gossip loses. The timed sync is off in each.
+// These tests are of what gossip loses. The timed sync is off in each, and the heavy ones run alone.
 
 func TestAnEntryAppendedAsAPeerConnectsArrives(t *testing.T) {
 	t.Parallel()
@@ -18,7 +18,6 @@ func TestAnEntryAppendedAsAPeerConnectsArrives(t *testing.T) {
 }
 
 func TestAnEntryTooLargeForGossipArrives(t *testing.T) {
-	t.Parallel()
 	a, b := start(t, node.Config{}), start(t, node.Config{})
 	connect(t, a, b)
 	waitFor(t, b, add(t, a, "small"))
@@ -39,7 +38,6 @@ func (trusting) Sign(signers.Message) (signers.Signature, error) {
 }
 
 func TestABurstArrivesThoughAllItsGossipIsLost(t *testing.T) {
-	t.Parallel()
 	config := node.TopicConfig{Name: topicName, Verifier: trusting{}}
 	a, b := join(t, open(t, node.Config{}), config), join(t, open(t, node.Config{}), config)
 	connect(t, a, b)

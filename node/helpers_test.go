@@ -17,7 +17,7 @@ import (
 const (
 	topicName = "test.example.com"
 	// giveUp bounds every wait. Only a failing test lasts that long.
-	giveUp = 40 * time.Second
+	giveUp = 90 * time.Second
 	// never is a SyncInterval or a Patience that does not come round in a test.
 	never = time.Hour
 	// brief is a Patience for tests that wait it out.

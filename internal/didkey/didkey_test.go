@@ -34,8 +34,10 @@ func FuzzParse(f *testing.F) {
 		if codeAgain, keyAgain, err := Parse(Format(code, key)); err != nil || codeAgain != code || !bytes.Equal(keyAgain, key) {
 			t.Errorf("%v %x came back as %v %x, %v", code, key, codeAgain, keyAgain, err)
 		}
-		if point, err := Secp256k1(did); err == nil && !crypto.S256().IsOnCurve(point.X, point.Y) {
-			t.Error("its point is not on the curve")
+		if point, err := Secp256k1(did); err == nil {
+			if _, err := crypto.UnmarshalPubkey(crypto.FromECDSAPub(point)); err != nil {
+				t.Errorf("its point is not on the curve: %v", err)
+			}
 		}
 	})
 }
