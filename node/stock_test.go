@@ -59,10 +59,11 @@ func newStockPeer(t *testing.T) *stockPeer {
 
 func (p *stockPeer) identify(s network.Stream) {
 	defer s.Close()
-	_ = pbio.NewDelimitedWriter(s).WriteMsg(&identifypb.Identify{
-		Protocols:   protocol.ConvertToStrings(p.Mux().Protocols()),
-		ListenAddrs: [][]byte{p.Addrs()[0].Bytes()},
-	})
+	reply := &identifypb.Identify{Protocols: protocol.ConvertToStrings(p.Mux().Protocols())}
+	for _, addr := range p.Addrs() { // none, once the host is closing
+		reply.ListenAddrs = append(reply.ListenAddrs, addr.Bytes())
+	}
+	_ = pbio.NewDelimitedWriter(s).WriteMsg(reply)
 }
 
 func (p *stockPeer) addr() string { return p.Addrs()[0].String() + "/p2p/" + p.ID().String() }
