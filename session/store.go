@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/durable"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -42,16 +43,7 @@ func (d Dir) Save(name string, data []byte) error {
 	if err := os.MkdirAll(string(d), 0o700); err != nil {
 		return err
 	}
-	file, err := os.CreateTemp(string(d), ".session-*")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(file.Name())
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), d.path(name))
+	return durable.WriteFile(d.path(name), data)
 }
 
 func (d Dir) path(name string) string { return filepath.Join(string(d), name+".session") }

@@ -97,7 +97,7 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 	switch own := slices.DeleteFunc(slices.Clone(m.Claims), func(c amp.Logged[amp.Said]) bool { return c.Value.Signer != player }); {
 	case decided && result.Value.Outcome == outcome, !decided && m.HasClaim(said):
 		return nil
-	case decided, m.Void, v.isOverdue(m):
+	case isOver(m), v.isOverdue(m):
 		return ErrSettled
 	case v.voter == nil:
 		return ErrReadOnly
@@ -163,8 +163,7 @@ func (v *Verifier) Upload(ctx context.Context, t *amp.Transcript) error {
 		if !ok {
 			return notFound(t.Match)
 		}
-		_, decided := m.Result()
-		if needed = v.addsTo(view, m, t); needed && (decided || m.Void || v.isOverdue(m)) {
+		if needed = v.addsTo(view, m, t); needed && (isOver(m) || v.isOverdue(m)) {
 			return ErrSettled
 		}
 		return nil

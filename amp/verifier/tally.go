@@ -39,6 +39,5 @@ func (t *Tally) count(action *session.Action) {
 	if t.Votes == nil {
 		t.Votes = make(map[common.Address]int)
 	}
-	_, voter, _ := ethsig.SplitDID(action.DID)
-	t.Votes[common.HexToAddress(voter)] += len(items)
+	t.Votes[ethsig.WalletOf(action.DID)] += len(items)
 }

@@ -66,6 +66,12 @@ func ParseAddress(text string) (common.Address, error) {
 	return address, nil
 }
 
+// WalletOf returns the address in a did:pkh:eip155 that an Ethereum scheme has already matched.
+func WalletOf(did string) common.Address {
+	_, address, _ := SplitDID(did)
+	return common.HexToAddress(address)
+}
+
 // SplitDID returns the chain ID and the address of a did:pkh:eip155, as they are spelled there.
 func SplitDID(did string) (chain, address string, ok bool) {
 	rest, ok := strings.CutPrefix(did, "did:pkh:eip155:")

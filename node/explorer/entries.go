@@ -124,8 +124,7 @@ func (x *explorer) entry(r *http.Request) (d detail, err error) {
 }
 
 func (x *explorer) addStanding(view *gossiplog.View, d *detail, action *session.Action) {
-	_, address, _ := ethsig.SplitDID(action.DID)
-	author, domain := common.HexToAddress(address), x.Member.Domain()
+	author, domain := ethsig.WalletOf(action.DID), x.Member.Domain()
 	stands := domain.Stands(view, d.ID, func(later *per.Roster) bool { return allows(later, author, action.Name) })
 	if receipt, ok := per.FindReceipt(view, d.ID); ok {
 		d.Receipt, d.Verdict, stands = receipt, receipt.Verdict.String(), domain.ReceiptStands(view, receipt)

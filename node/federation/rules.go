@@ -74,9 +74,9 @@ func (r *Rules) Check(e *gossiplog.Entry) (gossiplog.Admit, error) {
 	var admitAction gossiplog.Admit
 	switch payload := payload.(type) {
 	case *session.Session:
-		w.author, w.founds = walletOf(payload.DID), true
+		w.author, w.founds = ethsig.WalletOf(payload.DID), true
 	case *session.Action:
-		w.author, w.founds = walletOf(payload.DID), payload.Name == per.ActionRoster
+		w.author, w.founds = ethsig.WalletOf(payload.DID), payload.Name == per.ActionRoster
 		if admitAction, err = r.checkAction(e, w, payload); err != nil {
 			return nil, err
 		}
@@ -99,12 +99,6 @@ type writing struct {
 	author common.Address
 	plain  bool // canonical bytes under dag-cbor, which no outsider can give a second ID
 	founds bool // of a kind that can come before the first roster
-}
-
-// walletOf reads a DID that one of the two schemes has matched.
-func walletOf(did string) common.Address {
-	_, address, _ := ethsig.SplitDID(did)
-	return common.HexToAddress(address)
 }
 
 func errNotPlain() error {
