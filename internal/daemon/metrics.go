@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"regexp"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -48,7 +49,8 @@ func (s samples) add(kind prometheus.ValueType, name, help string, value float64
 
 // startMetrics serves /metrics and the two probes.
 func startMetrics(ctx context.Context, d *Daemon) (err error) {
-	d.metrics.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+	liveHeap := collectors.WithGoCollectorRuntimeMetrics(collectors.GoRuntimeMetricsRule{Matcher: regexp.MustCompile("^/gc/heap/live:bytes$")})
+	d.metrics.MustRegister(collectors.NewGoCollector(liveHeap), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	d.measure(d.measureTopics)
 	metrics := promhttp.HandlerFor(d.metrics, promhttp.HandlerOpts{MaxRequestsInFlight: 8})
 	healthz, readyz := probe(d.health), probe(d.readiness)
