@@ -11,7 +11,7 @@ import (
 	"github.com/canvasd/canvasd/per"
 )
 
-func checkClaim(c Claim) (admit, error) {
+func (r *Rules) checkClaim(c Claim) (admit, error) {
 	switch {
 	case (c.Statement == nil) == (c.Transcript == nil):
 		return nil, gossiplog.Refuse(ruleArgs, "a claim carries either a statement or a transcript")
@@ -19,7 +19,7 @@ func checkClaim(c Claim) (admit, error) {
 		return checkTranscript(c.Transcript)
 	}
 	s := *c.Statement
-	player, err := signerOf(s, ruleClaim)
+	player, err := r.signerOf(s, ruleClaim)
 	if err != nil {
 		return nil, err
 	}
@@ -77,11 +77,7 @@ func (a *admission) seating(m *Match, t *Transcript) (playerA common.Address, er
 	if !m.Game.HasReferee() {
 		return playerA, fmt.Errorf("game %d has no referee to read a transcript", m.Opening.Value.GameID)
 	}
-	o := m.Opening.Value
-	playerA, playerB := o.A, o.B
-	if first := t.Seals[0]; m.Game.Staked && (first.Seat == SeatA) == (first.Player == o.B) {
-		playerA, playerB = o.B, o.A
-	}
+	playerA, playerB := m.Opening.Value.Players(m.Seating(t))
 	for _, seal := range t.Seals {
 		if seal.Seat == SeatA && seal.Player != playerA || seal.Seat == SeatB && seal.Player != playerB {
 			return playerA, fmt.Errorf("%s does not hold seat %v of match %s", seal.Player, seal.Seat, m.ID)

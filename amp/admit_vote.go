@@ -138,18 +138,18 @@ func (a *admission) checkReplay(m *Match, v Vote) (run per.ArtifactID, err error
 	return receipt.ID, err
 }
 
-func checkResults(author common.Address, action *session.Action) ([]admit, error) {
+func (r *Rules) checkResults(author common.Address, action *session.Action) ([]admit, error) {
 	seen := make(map[MatchID]bool)
-	return checkEach(action, func(r Result) (admit, error) {
-		if seen[r.Match] {
-			return nil, gossiplog.Refuse(ruleRival, "the entry has two results for match %.128q", r.Match)
+	return checkEach(action, func(result Result) (admit, error) {
+		if seen[result.Match] {
+			return nil, gossiplog.Refuse(ruleRival, "the entry has two results for match %.128q", result.Match)
 		}
-		seen[r.Match] = true
-		signer, err := signerOf(r.Statement, ruleCountersignature)
+		seen[result.Match] = true
+		signer, err := r.signerOf(result.Statement, ruleCountersignature)
 		if err == nil && signer != author {
 			err = gossiplog.Refuse(ruleCountersignature, "the countersignature is not by the entry's author, %s", author)
 		}
-		return func(a *admission) error { return a.admitResult(r) }, err
+		return func(a *admission) error { return a.admitResult(result) }, err
 	})
 }
 

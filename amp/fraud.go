@@ -61,7 +61,7 @@ func (m *Match) faults(votes []Logged[CastVote], offLog []Said) (faults []Fault)
 	return slices.Compact(faults)
 }
 
-func checkChallenge(c Challenge) (admit, error) {
+func (r *Rules) checkChallenge(c Challenge) (admit, error) {
 	const maxSigned = 2
 	if c.Receipt != (gossiplog.ID{}) {
 		if c.Match != "" || len(c.Signed) > 0 {
@@ -74,7 +74,7 @@ func checkChallenge(c Challenge) (admit, error) {
 	}
 	said := make([]Said, len(c.Signed))
 	for i, s := range c.Signed {
-		signer, err := signerOf(s, ruleChallenge)
+		signer, err := r.signerOf(s, ruleChallenge)
 		if err != nil {
 			return nil, err
 		}

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"iter"
 	"strconv"
+	"strings"
 
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/per"
-	"github.com/canvasd/canvasd/signers"
 )
 
 // The prefixes of the marks that index amp.* entries. docs/formats.md gives their keys and values.
@@ -68,33 +68,38 @@ type Logged[T any] struct {
 
 // mark indexes a value behind its origin, so that most questions need not read the entry.
 func mark[T any](a *admission, key string, value T) error {
-	encoded, err := signers.NewPayload(value)
-	if err != nil {
-		return err
+	c := coder{data: make([]byte, 0, 192)}
+	if code(&c, &Logged[T]{Author: a.author, Time: a.time, Value: value, roster: a.roster.Version}); c.failed {
+		return fmt.Errorf("the value for %q cannot be encoded", key)
 	}
-	b := binary.BigEndian.AppendUint64(a.author[:], uint64(a.time))
-	a.Mark(key, append(binary.AppendUvarint(b, a.roster.Version), encoded.Bytes()...))
+	a.Mark(key, c.data)
 	return nil
 }
 
 // marked returns what has been marked under a key, in ID order, whether it stands or not.
-func marked[T any](view *gossiplog.View, key string) (all []Logged[T]) {
-	const originSize = common.AddressLength + 8
-	for _, m := range view.Marks(key) {
-		version, size := binary.Uvarint(m.Value[min(originSize, len(m.Value)):])
-		if size <= 0 {
-			view.Damaged(key)
-			continue
+func marked[T any](view *gossiplog.View, key string) []Logged[T] {
+	marks := view.Marks(key)
+	if len(marks) == 0 {
+		return nil
+	}
+	all := make([]Logged[T], len(marks))
+	for i, m := range marks {
+		if !all[i].read(view, key, m) {
+			return nil
 		}
-		item := Logged[T]{Entry: m.Entry, Author: common.Address(m.Value), roster: version}
-		item.Time = Millis(binary.BigEndian.Uint64(m.Value[common.AddressLength:]))
-		if payload, err := signers.ParsePayload(m.Value[originSize+size:]); err != nil || payload.Decode(&item.Value) != nil {
-			view.Damaged(key)
-			continue
-		}
-		all = append(all, item)
 	}
 	return all
+}
+
+// read decodes a mark, or tells the view that it is damaged.
+func (l *Logged[T]) read(view *gossiplog.View, key string, m gossiplog.Mark) (ok bool) {
+	c := coder{reads: true, data: m.Value, match: MatchID(key[strings.LastIndexByte(key, '/')+1:])}
+	l.Entry = m.Entry
+	code(&c, l)
+	if ok = !c.failed && len(c.data) == 0; !ok {
+		view.Damaged(key)
+	}
+	return ok
 }
 
 // AuthorizeKey records, for the entry being admitted, that a player lets a session key seal transcripts of the

@@ -177,6 +177,16 @@ func (m *Match) TranscriptsFor(stake Stake) []Logged[TranscriptSummary] {
 	return seated
 }
 
+// Seating returns a stake that holds only the seats by which to read a transcript: the opening's, or in a staked match
+// those that its first seal claims. The transcript must have passed [Transcript.Check].
+func (m *Match) Seating(t *Transcript) Stake {
+	o, first := m.Opening.Value, t.Seals[0]
+	if m.Game.Staked && (first.Seat == SeatA) == (first.Player == o.B) {
+		return Stake{PlayerA: o.B}
+	}
+	return Stake{PlayerA: o.A}
+}
+
 // RefereeInputs returns what the game's referee is run on: its configuration, and a transcript's moves.
 func (m *Match) RefereeInputs(t TranscriptSummary) []per.ArtifactID {
 	return []per.ArtifactID{per.Data(m.Game.Config).ID(), t.Moves}

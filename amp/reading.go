@@ -10,6 +10,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/stored"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -43,6 +44,7 @@ func standing[T any](r reading, key string, role per.Role) []Logged[T] {
 }
 
 // Game returns the terms under which a game's next match opens: its own latest, or else the latest fallback.
+// Their slices are shared: do not change them.
 func (r *Rules) Game(view *gossiplog.View, id GameID) (Logged[Game], bool) {
 	return r.read(view).currentGame(id)
 }
@@ -55,11 +57,27 @@ func (r reading) currentGame(id GameID) (Logged[Game], bool) {
 }
 
 func (r reading) latestGame(key string) (Logged[Game], bool) {
-	games := standing[Game](r, key, per.Publish)
-	if len(games) == 0 {
-		return Logged[Game]{}, false
+	for _, game := range slices.Backward(r.games(key)) {
+		if standsAs(r, *game, per.Publish) {
+			return *game, true
+		}
 	}
-	return games[len(games)-1], true
+	return Logged[Game]{}, false
+}
+
+// games is [marked] for terms, which every match asks for. They are shared: do not change them.
+func (r reading) games(key string) (games []*Logged[Game]) {
+	for _, m := range r.view.Marks(key) {
+		game, ok := r.rules.games.Get(m.Entry)
+		if !ok {
+			if game = new(Logged[Game]); !game.read(r.view, key, m) {
+				return nil
+			}
+			r.rules.games.Add(m.Entry, game)
+		}
+		games = append(games, game)
+	}
+	return games
 }
 
 // Games returns the latest terms of every game: the fallback, and then the others by ID.
@@ -90,10 +108,9 @@ func (r reading) gameAt(entry gossiplog.ID, id GameID) (*Logged[Game], bool) {
 		return game, game.Value.Fallback || game.Value.ID == id
 	}
 	for _, key := range []string{gameKey(id), fallbackKey} {
-		for _, game := range marked[Game](r.view, key) {
+		for _, game := range r.games(key) {
 			if game.Entry == entry {
-				r.rules.games.Add(entry, &game)
-				return &game, true
+				return game, true
 			}
 		}
 	}
@@ -152,13 +169,13 @@ func (r *Rules) Match(view *gossiplog.View, id MatchID, reruns Reruns) (*Match, 
 // outdated reports whether other terms replaced the match's own well before its opening, and without having seen it.
 func (r reading) outdated(m *Match) bool {
 	o := m.Opening
-	replaces := func(g Logged[Game]) bool {
+	replaces := func(g *Logged[Game]) bool {
 		later := g.Entry.Compare(o.Value.Game) > 0 || m.Game.Fallback && !g.Value.Fallback
-		return later && g.Time+MillisOf(gameOverlap) < o.Value.Opened && !reflect.DeepEqual(&g.Value, m.Game) &&
-			!r.view.Before(g.Entry).Contains(o.Entry)
+		return later && g.Time+MillisOf(gameOverlap) < o.Value.Opened && standsAs(r, *g, per.Publish) &&
+			!reflect.DeepEqual(&g.Value, m.Game) && !r.view.Before(g.Entry).Contains(o.Entry)
 	}
-	return slices.ContainsFunc(standing[Game](r, gameKey(o.Value.GameID), per.Publish), replaces) ||
-		m.Game.Fallback && slices.ContainsFunc(standing[Game](r, fallbackKey, per.Publish), replaces)
+	return slices.ContainsFunc(r.games(gameKey(o.Value.GameID)), replaces) ||
+		m.Game.Fallback && slices.ContainsFunc(r.games(fallbackKey), replaces)
 }
 
 func (r reading) addClaims(m *Match) {
@@ -191,7 +208,7 @@ func (r reading) addVotes(m *Match) {
 
 // Transcript returns the whole of one of a match's transcripts.
 func (r *Rules) Transcript(view *gossiplog.View, t Logged[TranscriptSummary]) (*Transcript, bool) {
-	claims, _ := storedArgs[[]Claim](view, t.Entry) // if storage failed, the view reports it
+	claims, _ := stored.Args[[]Claim](view, t.Entry) // if storage failed, the view reports it
 	for _, c := range claims {
 		if c.Transcript != nil && c.Transcript.Hash() == t.Value.Hash {
 			return c.Transcript, true

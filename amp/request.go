@@ -31,7 +31,7 @@ func (r reading) judgeSubmission(e *envelope.Envelope, op *envelope.SubmitOutcom
 	claim.Signature, _ = NormalizeSignature(op.ResultSignature) // nothing recovers from what it refuses
 	if !slices.ContainsFunc(r.claimDomains(m), func(domain SigningDomain) bool {
 		claim.Domain = domain
-		signer, err := claim.Signer()
+		signer, err := r.rules.Signer(claim)
 		return err == nil && signer == e.Caller
 	}) {
 		domain := m.Opening.Value.Domain

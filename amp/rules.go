@@ -1,7 +1,6 @@
 package amp
 
 import (
-	"errors"
 	"fmt"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -13,7 +12,11 @@ import (
 	"github.com/canvasd/canvasd/session/envelope"
 )
 
-const cachedGames = 256
+const (
+	cachedGames = 256
+	// cachedSigners covers the claims that are between their intake and their admission.
+	cachedSigners = 4096
+)
 
 // The names that refusals carry in [gossiplog.InvalidError].
 const (
@@ -38,15 +41,17 @@ const (
 // Rules admit one federation's amp.* entries, and read them back. They are safe for concurrent use, and their
 // answers depend only on the view that they are given.
 type Rules struct {
-	domain *per.Domain
-	games  *lru.Cache[gossiplog.ID, *Logged[Game]] // by entry
-	only   MatchID                                 // set for an excerpt
+	domain  *per.Domain
+	games   *lru.Cache[gossiplog.ID, *Logged[Game]] // by entry
+	signers *lru.Cache[signed, common.Address]
+	only    MatchID // set for an excerpt
 }
 
 // NewRules returns the match rules of a federation.
 func NewRules(domain *per.Domain) *Rules {
 	games, _ := lru.New[gossiplog.ID, *Logged[Game]](cachedGames) // only a size below 1 fails
-	return &Rules{domain: domain, games: games}
+	signers, _ := lru.New[signed, common.Address](cachedSigners)
+	return &Rules{domain: domain, games: games, signers: signers}
 }
 
 // Domain returns the federation that the rules are for.
@@ -97,17 +102,17 @@ func (r *Rules) checkAction(author common.Address, action *session.Action) (role
 		admits, err = checkEach(action, r.checkOpening)
 		role = per.Execute
 	case ActionClaim:
-		admits, err = checkEach(action, checkClaim)
+		admits, err = checkEach(action, r.checkClaim)
 	case ActionRuling:
 		admits, err = checkEach(action, checkRuling)
 	case ActionVote:
 		admits, err = checkEach(action, checkVote)
 		role = per.Execute
 	case ActionResult:
-		admits, err = checkResults(author, action)
+		admits, err = r.checkResults(author, action)
 		role = per.Execute
 	case ActionChallenge:
-		admits, err = checkEach(action, checkChallenge)
+		admits, err = checkEach(action, r.checkChallenge)
 	case ActionSettled:
 		admits, err = checkEach(action, checkSettlement)
 	default:
@@ -150,12 +155,35 @@ func checkOutcome(outcome Outcome) error {
 	return nil
 }
 
+// signed is all that a statement's signer depends on.
+type signed struct {
+	digest    common.Hash
+	signature [signatureSize]byte
+}
+
+// Signer is [Statement.Signer], and remembers its latest answers. So a claim that has been checked this way before
+// it is logged costs no second recovery.
+func (r *Rules) Signer(s Statement) (common.Address, error) {
+	if len(s.Signature) != signatureSize {
+		return s.Signer()
+	}
+	key := signed{s.Digest(), [signatureSize]byte(s.Signature)}
+	if signer, ok := r.signers.Get(key); ok {
+		return signer, nil
+	}
+	signer, err := recoverStrictly(key.digest, s.Signature)
+	if err == nil {
+		r.signers.Add(key, signer)
+	}
+	return signer, err
+}
+
 // signerOf checks a statement as far as that can be done without its match.
-func signerOf(s Statement, rule string) (common.Address, error) {
+func (r *Rules) signerOf(s Statement, rule string) (common.Address, error) {
 	if err := checkOutcome(s.Outcome); err != nil {
 		return common.Address{}, err
 	}
-	signer, err := s.Signer()
+	signer, err := r.Signer(s)
 	if err != nil {
 		return common.Address{}, gossiplog.Refuse(rule, "%w", err)
 	}
@@ -191,22 +219,4 @@ func idsOf[T any](action *session.Action, id func(T) MatchID) (ids []MatchID, er
 		}
 	}
 	return ids, nil
-}
-
-// storedArgs reads back the args of an admitted action.
-func storedArgs[T any](view *gossiplog.View, id gossiplog.ID) (args T, err error) {
-	entry, ok := view.Entry(id)
-	if !ok {
-		return args, fmt.Errorf("entry %s: %w", id, gossiplog.ErrNotFound)
-	}
-	payload, err := session.Parse(entry)
-	if err != nil {
-		return args, err
-	}
-	action, ok := payload.(*session.Action)
-	if !ok {
-		return args, errors.New("the entry is not an action")
-	}
-	err = action.Args.Decode(&args)
-	return args, err
 }

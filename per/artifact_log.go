@@ -10,6 +10,7 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/dagcbor"
+	"github.com/canvasd/canvasd/internal/stored"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -138,14 +139,14 @@ func readPiece(view *gossiplog.View, hash Hash, into []byte) error {
 	if !ok {
 		return errors.New("is missing")
 	}
-	stored, err := decodeStored[pieceArgs](view, mark.Entry)
+	piece, err := stored.Args[pieceArgs](view, mark.Entry)
 	if err != nil {
 		return fmt.Errorf("cannot be read: %w", err)
 	}
-	if len(stored.Piece) != len(into) {
-		return fmt.Errorf("has %d bytes, not %d", len(stored.Piece), len(into))
+	if len(piece.Piece) != len(into) {
+		return fmt.Errorf("has %d bytes, not %d", len(piece.Piece), len(into))
 	}
-	copy(into, stored.Piece)
+	copy(into, piece.Piece)
 	return nil
 }
 
@@ -193,7 +194,7 @@ func readArtifact(view *gossiplog.View, mark gossiplog.Mark) (Artifact, error) {
 	if len(mark.Value) > 0 {
 		return decodeArtifact(mark.Value)
 	}
-	args, err := storedArgs(view, mark.Entry)
+	args, err := stored.RawArgs(view, mark.Entry)
 	if err != nil {
 		return Artifact{}, err
 	}

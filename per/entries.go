@@ -1,14 +1,12 @@
 package per
 
 import (
-	"fmt"
 	"slices"
 	"strconv"
 
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/internal/dagcbor"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -68,25 +66,6 @@ func (d *Domain) authorise(view *gossiplog.View, author common.Address, roles ..
 		return nil, gossiplog.Refuse("per.role", "roster version %d does not give %s the %s role", roster.Version, author, roles[0])
 	}
 	return roster, nil
-}
-
-// storedArgs returns the args of an action that has been admitted.
-func storedArgs(view *gossiplog.View, id gossiplog.ID) (signers.Payload, error) {
-	entry, ok := view.Entry(id)
-	if !ok {
-		return signers.Payload{}, fmt.Errorf("entry %s: %w", id, gossiplog.ErrNotFound)
-	}
-	return signers.ParsePayload(dagcbor.Field(entry.Payload.Bytes(), "args"))
-}
-
-func decodeStored[T any](view *gossiplog.View, id gossiplog.ID) (T, error) {
-	var decoded T
-	args, err := storedArgs(view, id)
-	if err != nil {
-		return decoded, err
-	}
-	err = args.Decode(&decoded)
-	return decoded, err
 }
 
 // findMark returns one of the marks under a key, for keys where any will do.

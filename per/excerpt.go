@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/stored"
 )
 
 // Excerpt returns the domain as it judges what [gossiplog.OpenExcerpt] is given: a roster then
@@ -37,7 +38,7 @@ func Carriers(view *gossiplog.View, id ArtifactID) []gossiplog.ID {
 	}
 	entries := []gossiplog.ID{marks[0].Entry}
 	var closing closingArgs
-	if args, err := storedArgs(view, marks[0].Entry); err != nil || len(marks[0].Value) > 0 || !isClosing(args) || args.Decode(&closing) != nil {
+	if args, err := stored.RawArgs(view, marks[0].Entry); err != nil || len(marks[0].Value) > 0 || !isClosing(args) || args.Decode(&closing) != nil {
 		return entries
 	}
 	for _, piece := range closing.Pieces {

@@ -9,6 +9,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/stored"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -86,7 +87,7 @@ func FindReceipt(view *gossiplog.View, entry gossiplog.ID) (*Record, bool) {
 	if !ok {
 		return nil, false
 	}
-	receipt, err := decodeStored[Receipt](view, entry)
+	receipt, err := stored.Args[Receipt](view, entry)
 	if err != nil {
 		return nil, false // storage failed, which whoever made the view reports
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/internal/stored"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -115,7 +116,7 @@ func (d *Domain) rosterIn(view *gossiplog.View, entry gossiplog.ID) *Roster {
 	if roster, ok := d.rosters.Get(entry); ok {
 		return roster
 	}
-	signed, err := decodeStored[SignedManifest](view, entry)
+	signed, err := stored.Args[SignedManifest](view, entry)
 	if err != nil {
 		return nil
 	}

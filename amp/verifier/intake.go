@@ -140,7 +140,7 @@ func (v *Verifier) CheckClaim(player common.Address, claim amp.Statement) (m *am
 	}
 	var signer common.Address
 	for _, claim.Domain = range slices.Backward(domains) {
-		if signer, err = claim.Signer(); err != nil {
+		if signer, err = v.config.Rules.Signer(claim); err != nil {
 			return nil, claim, reject("submitter signature rejected: recovery failed")
 		} else if signer == player {
 			return m, claim, nil
@@ -175,11 +175,10 @@ func (v *Verifier) Upload(ctx context.Context, t *amp.Transcript) error {
 }
 
 func (v *Verifier) addsTo(view *gossiplog.View, m *amp.Match, t *amp.Transcript) bool {
-	seating := amp.Stake{PlayerA: m.Opening.Value.A}
-	if seal := t.Seals[0]; !m.Opening.Value.HasPlayer(seal.Player) {
+	seating := m.Seating(t)
+	a, b := m.Opening.Value.Players(seating)
+	if seal := t.Seals[0]; seal.Seat == amp.SeatA && seal.Player != a || seal.Seat == amp.SeatB && seal.Player != b {
 		return true // so that the log says what is wrong with it
-	} else if (seal.Seat == amp.SeatA) == (seal.Player == m.Opening.Value.B) {
-		seating.PlayerA = m.Opening.Value.B
 	}
 	known := m.TranscriptsFor(seating)
 	if len(known) == 0 || len(t.Frames) > known[0].Value.Frames {
