@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"container/list"
 	"errors"
-	"maps"
 	"slices"
 
 	"github.com/dgraph-io/badger/v4"
@@ -64,20 +63,18 @@ type tip struct {
 
 // A frontier is the growing edge of a log. Only the writer uses it.
 type frontier struct {
-	summary
+	entries   uint64
 	nextClock uint64
 	tips      []*tip    // by chain
 	recent    list.List // of *tip, the newest first
-	heads     map[ID]struct{}
+	heads     headSet
+	last      place // of the newest entry, which is the usual parent; zero until one is added
 }
 
 // loadFrontier reads one record for each chain. Heads need none of their own: they are the tips that no other tip
 // descends from.
 func loadFrontier(tx txn) (f *frontier, err error) {
-	f = &frontier{nextClock: 1, heads: make(map[ID]struct{})}
-	if f.summary, err = tx.summary(); err != nil {
-		return nil, err
-	}
+	f = &frontier{nextClock: 1, heads: headSet{changes: make(map[ID]bool)}}
 	if f.tips, err = loadTips(tx); err != nil {
 		return nil, err
 	}
@@ -97,8 +94,8 @@ func loadFrontier(tx txn) (f *frontier, err error) {
 			covered.reach = append(covered.reach, p.reach...)
 			covered.tidy()
 		}
-		f.heads[t.id] = struct{}{}
-		f.nextClock = max(f.nextClock, t.id.Clock()+1)
+		f.heads.add(t.id)
+		f.entries, f.nextClock = max(f.entries, t.seq), max(f.nextClock, t.id.Clock()+1)
 	}
 	return f, nil
 }
@@ -118,7 +115,7 @@ func loadTips(tx txn) (tips []*tip, err error) {
 		}
 		tips = append(tips, t)
 	}
-	return tips, nil
+	return tips, tx.scrub.vouch([]byte{chainPrefix}, chainKey(uint64(len(tips))))
 }
 
 // locate finds the place that an entry would take if it came next.
@@ -127,7 +124,7 @@ func (f *frontier) locate(tx txn, e *Entry) (place, error) {
 	next := place{position: position{seq: f.entries + 1, chain: uint64(len(f.tips))}}
 	var missing []ID
 	for i, id := range e.Parents {
-		parent, err := tx.place(id)
+		parent, err := f.place(tx, id)
 		switch {
 		case errors.Is(err, ErrNotFound):
 			missing = append(missing, id)
@@ -153,6 +150,13 @@ func (f *frontier) locate(tx txn, e *Entry) (place, error) {
 		next.chain = f.chainFor(&next.ancestors)
 	}
 	return next, nil
+}
+
+func (f *frontier) place(tx txn, id ID) (place, error) {
+	if f.last.seq > 0 && f.tips[f.last.chain].id == id {
+		return f.last, nil
+	}
+	return tx.place(id)
 }
 
 // raiseFloor moves the floor up to the first gap in any chain, so that chains that have merged cost nothing.
@@ -185,19 +189,19 @@ func (f *frontier) chainFor(a *ancestors) uint64 {
 }
 
 // advance takes in the entry that was last located.
-func (f *frontier) advance(e *Entry, at position) {
+func (f *frontier) advance(e *Entry, at place) {
 	if at.chain == uint64(len(f.tips)) {
 		t := new(tip)
 		t.element = f.recent.PushFront(t)
 		f.tips = append(f.tips, t)
 	}
 	t := f.tips[at.chain]
-	t.position, t.id = at, e.ID
+	t.position, t.id, f.last = at.position, e.ID, at
 	f.recent.MoveToFront(t.element)
 	for _, parent := range e.Parents {
-		delete(f.heads, parent)
+		f.heads.remove(parent)
 	}
-	f.heads[e.ID] = struct{}{}
+	f.heads.add(e.ID)
 	f.entries, f.nextClock = at.seq, max(f.nextClock, e.Clock+1)
 }
 
@@ -210,10 +214,4 @@ func (f *frontier) saveTips(tx txn, after uint64) error {
 		}
 	}
 	return nil
-}
-
-func (f *frontier) sortedHeads() []ID {
-	heads := slices.AppendSeq(make([]ID, 0, len(f.heads)), maps.Keys(f.heads))
-	slices.SortFunc(heads, ID.Compare)
-	return heads
 }

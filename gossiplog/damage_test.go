@@ -113,3 +113,46 @@ func TestWhatIsLeftOfADamagedStoreCanBeRead(t *testing.T) {
 		t.Errorf("%d of %d entries are left", got.Entries, want.Entries)
 	}
 }
+
+// Each damaged store is asked at once, while its scrub may still be at work, and again after Verify has read it all.
+func TestADamagedBlockNeverLooksLikeAbsence(t *testing.T) {
+	config := Config{Topic: testTopic, Signer: trusting{}, Verifier: trusting{}, Rules: ruleFunc(func(e *Entry, a *Admission) error {
+		a.Mark(e.ID.String(), nil)
+		return nil
+	})}
+	dir, entries := t.TempDir(), chain(trusting{}, 600, counter)
+	l := openLog(t, dir, config)
+	insertAll(t, l, entries...)
+	must(0, l.Close())
+	table := must(filepath.Glob(filepath.Join(dir, "*.sst")))[0]
+	sound := must(os.ReadFile(table))
+	for _, percent := range []int{20, 35, 60} { // entries, and then marks
+		must(0, os.WriteFile(table, flipped(sound, len(sound)*percent/100), 0o600))
+		l := openLog(t, dir, config)
+		for range 2 {
+			named := 0
+			answer := func(what string, right bool, err error) {
+				if errors.Is(err, ErrCorrupt) {
+					named++
+				} else if err != nil || !right {
+					t.Fatalf("with damage at %d%%, %s gave a wrong answer: %v", percent, what, err)
+				}
+			}
+			for _, e := range entries {
+				found, err := l.Has(e.ID)
+				answer("Has", found, err)
+				err = l.View(func(v *View) error { found = v.AnyMark(e.ID.String(), nil); return nil })
+				answer("AnyMark", found, err)
+			}
+			count, err := l.Count(Range{GTE: &entries[0].ID, Reverse: percent == 20})
+			answer("Count", count == uint64(len(entries)), err)
+			if _, err := l.Verify(t.Context()); named == 0 || named > len(entries)/2 || !errors.Is(err, ErrCorrupt) {
+				t.Errorf("with damage at %d%%, %d reads failed, and Verify gave %v", percent, named, err)
+			}
+		}
+		if _, err := l.Append(t.Context(), "more"); !errors.Is(err, ErrCorrupt) || !strings.Contains(err.Error(), table) {
+			t.Errorf("an append gave %v", err)
+		}
+		must(0, l.Close())
+	}
+}

@@ -16,7 +16,7 @@ func OpenExcerpt(ctx context.Context, config Config, tuples [][]byte) (*Log, err
 	if err != nil {
 		return nil, err
 	}
-	l.excerpt = true
+	l.excerpt, l.savesAlways = true, true
 	var last ID
 	err = l.InsertStream(ctx, func(yield func([][]byte) bool) { yield(tuples) }, func(r Result) error {
 		if r.Err != nil {

@@ -8,12 +8,9 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
-
-	"github.com/dgraph-io/badger/v4"
 
 	"github.com/canvasd/canvasd/signers"
 )
@@ -66,6 +63,8 @@ type Log struct {
 	latest   atomic.Pointer[moment]
 	excerpt  bool // see OpenExcerpt
 	refusals refusals
+	// savesAlways leaves nothing unsaved, so that the records depend on the entries alone and not on their groups.
+	savesAlways bool
 
 	lifetime  context.Context // ends when Close is called
 	end       context.CancelFunc
@@ -86,10 +85,11 @@ type Status struct {
 
 type moment struct {
 	Status
-	passed chan struct{}
+	unsaved unsaved
+	passed  chan struct{}
 }
 
-// Open opens the store in a directory, or makes it. It reads no entries. With an empty dir the log is
+// Open opens the store in a directory, or makes it. It reads only the last few entries. With an empty dir the log is
 // temporary: its writes are not synced, and closing it discards it.
 func Open(dir string, config Config) (*Log, error) {
 	config, err := config.withDefaults()
@@ -101,7 +101,7 @@ func Open(dir string, config Config) (*Log, error) {
 		return nil, fmt.Errorf("open the store in %s: %w", cmp.Or(dir, "a temporary directory"), err)
 	}
 	l := &Log{config: config, store: s, requests: make(chan *request, maxQueuedRequests), stopped: make(chan struct{})}
-	w := &writer{log: l}
+	w := &writer{log: l, groupSize: maxGroupEntries}
 	if err = w.load(); err == nil {
 		err = s.tide.check(w.frontier.entries)
 	}
@@ -137,7 +137,19 @@ func (l *Log) read(f func(txn) error) error {
 	l.users.Add(1)
 	l.mu.Unlock()
 	defer l.users.Done()
-	return l.store.View(func(tx *badger.Txn) error { return f(txn{tx}) })
+	return l.store.View(f)
+}
+
+// readTree is read for the Merkle tree. The snapshot holds every entry of the tree.
+func (l *Log) readTree(f func(*tree) error) error {
+	u := l.latest.Load().unsaved
+	return l.read(func(tx txn) error {
+		t, err := u.tree(tx)
+		if err != nil {
+			return err
+		}
+		return f(t)
+	})
 }
 
 // whileOpen returns a context that also ends, with the cause ErrClosed, when the log closes.
@@ -162,7 +174,7 @@ func (l *Log) Signer() signers.Signer { return l.config.Signer }
 // Status returns the log's state after its latest write.
 func (l *Log) Status() Status {
 	status := l.latest.Load().Status
-	status.Heads = slices.Clone(status.Heads)
+	status.Heads = append([]ID{}, status.Heads...)
 	return status
 }
 

@@ -140,6 +140,7 @@ func scan[T any](l *Log, all keyRange, decode func(*badger.Item) (T, error)) ite
 		for left, more := all, true; more; {
 			var page []T
 			err := l.read(func(tx txn) (err error) {
+				taken := left
 				more, err = left.takePage(tx, func(item *badger.Item) error {
 					value, err := decode(item)
 					if err == nil {
@@ -147,6 +148,15 @@ func scan[T any](l *Log, all keyRange, decode func(*badger.Item) (T, error)) ite
 					}
 					return err
 				})
+				if more && left.reverse {
+					taken.low = left.high
+				} else if more {
+					taken.high = left.low
+				}
+				if gap := tx.scrub.vouch(taken.low, taken.high); gap != nil {
+					page = nil
+					return gap
+				}
 				return err
 			})
 			for _, value := range page {
@@ -234,11 +244,10 @@ func (l *Log) awaitPage(ctx context.Context, after Cursor) (page []*Entry, err e
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	// A commit can be read a moment before it is announced. Status must never lag behind a cursor.
-	announced := l.latest.Load().Entries - uint64(after)
+	now = l.latest.Load()
 	err = l.read(func(tx txn) error {
-		ids, err := tx.arrivals(uint64(after))
-		for i, size := 0, 0; i < len(ids) && uint64(i) < announced && size < maxPageBytes; i++ {
+		ids, err := now.unsaved.arrivalsAfter(tx, uint64(after))
+		for i, size := 0, 0; i < len(ids) && size < maxPageBytes; i++ {
 			entry, err := tx.entry(ids[i])
 			if errors.Is(err, ErrNotFound) {
 				return corrupt("entry %s is missing", ids[i])

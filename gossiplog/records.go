@@ -41,9 +41,15 @@ func laterMarkKey(key string, n uint64) []byte {
 }
 
 // A txn reads and writes the store's records. A writing one sees its own writes.
-type txn struct{ *badger.Txn }
+type txn struct {
+	*badger.Txn
+	scrub *scrub
+}
 
 func (tx txn) item(key []byte) (*badger.Item, error) {
+	if err := tx.scrub.vouch(key, key); err != nil {
+		return nil, err
+	}
 	item, err := tx.Get(key)
 	if errors.Is(err, badger.ErrKeyNotFound) {
 		return nil, ErrNotFound
@@ -144,7 +150,7 @@ func (tx txn) arrivals(after uint64) (ids []ID, err error) {
 }
 
 // addArrivals records the order of new entries, after the given number of old ones.
-func (tx txn) addArrivals(stored uint64, entries []child) (err error) {
+func (tx txn) addArrivals(stored uint64, entries []ID) (err error) {
 	var page []byte
 	if stored%arrivalsPerPage != 0 {
 		if page, err = tx.require(arrivalKey(stored / arrivalsPerPage)); err != nil {
@@ -152,7 +158,7 @@ func (tx txn) addArrivals(stored uint64, entries []child) (err error) {
 		}
 	}
 	for i, entry := range entries {
-		page = append(page, entry.key[:]...)
+		page = append(page, entry[:]...)
 		if len(page) == arrivalsPerPage*idSize || i == len(entries)-1 {
 			if err := tx.Set(arrivalKey((stored+uint64(i))/arrivalsPerPage), page); err != nil {
 				return err
@@ -163,7 +169,7 @@ func (tx txn) addArrivals(stored uint64, entries []child) (err error) {
 	return nil
 }
 
-// A summary is what a log needs to know of itself at every write.
+// A summary says how many entries the stored tree and arrival order cover.
 type summary struct {
 	entries uint64
 	root    root

@@ -10,8 +10,10 @@ import (
 	"path/filepath"
 	"strings"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/dgraph-io/badger/v4"
+	"github.com/dgraph-io/badger/v4/fb"
 	"github.com/dgraph-io/badger/v4/options"
 
 	"github.com/canvasd/canvasd/internal/durable"
@@ -21,6 +23,8 @@ const (
 	// storeFormat is the version of the layout in docs/formats.md.
 	storeFormat     = 1
 	descriptionFile = "log.json"
+	// Badger writes through memory maps, where a full disk ends the process. This is room for its memtables and a merge.
+	minFreeSpace = 256 << 20
 )
 
 // A Description says what a store holds.
@@ -70,6 +74,8 @@ func checkDescription(dir string, want Description) (exists bool, err error) {
 type store struct {
 	*badger.DB
 	tide      *tide
+	scrub     *scrub
+	freeSpace func(dir string) (bytes uint64, known bool)
 	failure   atomic.Pointer[error] // of a commit
 	temporary string                // a directory to remove on closing
 }
@@ -81,8 +87,9 @@ func openStore(dir string, want Description, logger *slog.Logger) (*store, error
 	// Checked before Badger touches anything, since a later release may have written it.
 	exists, err := checkDescription(dir, want)
 	opts := badgerOptions(dir, logger)
+	var indexes map[uint64]*fb.TableIndex
 	if exists {
-		err = checkTables(opts)
+		indexes, err = readTableIndexes(opts)
 	}
 	if err != nil {
 		return nil, err
@@ -101,7 +108,7 @@ func openStore(dir string, want Description, logger *slog.Logger) (*store, error
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return &store{DB: db, tide: tide}, nil
+	return &store{DB: db, tide: tide, scrub: startScrub(db, indexes), freeSpace: durable.FreeSpace}, nil
 }
 
 func describeIfNew(db *badger.DB, dir string, want Description) error {
@@ -128,17 +135,23 @@ func openTemporaryStore(logger *slog.Logger) (*store, error) {
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	return &store{DB: db, temporary: dir}, nil
+	return &store{DB: db, temporary: dir, freeSpace: durable.FreeSpace}, nil
 }
 
 // Update commits what f stages. Badger cannot be used after a commit has failed, so the store then refuses all work.
-func (s *store) Update(f func(*badger.Txn) error) error {
+func (s *store) Update(f func(txn) error) error {
 	if failure := s.failure.Load(); failure != nil {
 		return *failure
 	}
+	if err := s.scrub.found(); err != nil {
+		return err // more writes would have Badger merge the table, and drop the rest of it
+	}
+	if free, known := s.freeSpace(s.Opts().Dir); known && free < minFreeSpace {
+		return fmt.Errorf("the disk has %d MiB free, and writing needs %d: %w", free>>20, minFreeSpace>>20, syscall.ENOSPC)
+	}
 	tx := s.NewTransaction(true)
 	defer tx.Discard()
-	if err := f(tx); err != nil {
+	if err := f(txn{tx, s.scrub}); err != nil {
 		return err
 	}
 	err := tx.Commit()
@@ -149,7 +162,7 @@ func (s *store) Update(f func(*badger.Txn) error) error {
 }
 
 // View calls f with a snapshot.
-func (s *store) View(f func(*badger.Txn) error) (err error) {
+func (s *store) View(f func(txn) error) (err error) {
 	if failure := s.failure.Load(); failure != nil {
 		return *failure
 	}
@@ -159,10 +172,13 @@ func (s *store) View(f func(*badger.Txn) error) (err error) {
 			err = *failure
 		}
 	}()
-	return s.DB.View(f)
+	return s.DB.View(func(tx *badger.Txn) error { return f(txn{tx, s.scrub}) })
 }
 
 func (s *store) close() error {
+	if s.scrub != nil {
+		s.scrub.stop()
+	}
 	err := errors.Join(s.tide.close(), s.Close())
 	if s.temporary != "" {
 		err = errors.Join(err, os.RemoveAll(s.temporary))
@@ -177,6 +193,8 @@ func badgerOptions(dir string, logger *slog.Logger) badger.Options {
 		WithMemTableSize(16 << 20). // a transaction holds 15% of this, which any one entry fits
 		WithNumMemtables(3).
 		WithNumCompactors(2).
+		WithBaseTableSize(16 << 20). // opening a store costs a little for each table
+		WithBaseLevelSize(64 << 20).
 		WithValueThreshold(64 << 10).
 		WithValueLogFileSize(64 << 20).
 		WithVerifyValueChecksum(true).
@@ -201,6 +219,16 @@ func openBadger(opts badger.Options) (*badger.DB, error) {
 			return nil, asDamage(err)
 		}
 	}
+}
+
+// asDamage marks those of Badger's errors on opening that blame the files' content. It keeps only their text.
+func asDamage(err error) error {
+	for _, sign := range []string{"checksum", "CHECKSUM", "file does not exist for table", "Encryption key mismatch"} {
+		if strings.Contains(err.Error(), sign) {
+			return fmt.Errorf("%w: %w", ErrCorrupt, err)
+		}
+	}
+	return err
 }
 
 // badgerLogger passes on Badger's complaints, and drops its progress reports.

@@ -5,9 +5,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
-
-	"github.com/dgraph-io/badger/v4"
 )
 
 func TestWritesAreSynced(t *testing.T) {
@@ -55,6 +54,7 @@ func TestTruncatedValueLogIsReported(t *testing.T) {
 	l := openLog(t, dir, Config{})
 	e := must(l.Append(t.Context(), make([]byte, 1<<20)))
 	must(l.Append(t.Context(), "head"))
+	insertAll(t, l, chain(testKey(), maxUnsavedEntries, counter)...) // so that opening does not read the large one
 	_ = l.Close()
 	_ = os.Truncate(must(filepath.Glob(filepath.Join(dir, "*.vlog")))[0], 1000)
 	if _, err := openLog(t, dir, Config{}).Get(e.ID); !errors.Is(err, ErrCorrupt) {
@@ -63,14 +63,15 @@ func TestTruncatedValueLogIsReported(t *testing.T) {
 }
 
 func TestVerifyFindsDamageToEveryKindOfRecord(t *testing.T) {
-	entries := chain(testKey(), 40, counter)
+	entries := chain(testKey(), maxUnsavedEntries+8, counter)
 	l := openLog(t, "", Config{Rules: ruleFunc(func(_ *Entry, a *Admission) error {
 		a.Mark("key", []byte("value"))
 		return nil
 	})})
-	insertAll(t, l, entries...)
+	insertAll(t, l, entries[:maxUnsavedEntries]...)
+	insertAll(t, l, entries[maxUnsavedEntries:]...)
 	write := func(key, value []byte) {
-		_ = l.store.Update(func(tx *badger.Txn) error {
+		_ = l.store.Update(func(tx txn) error {
 			if value == nil {
 				return tx.Delete(key)
 			}
@@ -78,7 +79,7 @@ func TestVerifyFindsDamageToEveryKindOfRecord(t *testing.T) {
 		})
 	}
 	for _, key := range [][]byte{
-		chainKey(0), entryKey(entries[7].ID), firstMarkKey("key"), markCountKey("key"), laterMarkKey("key", 3),
+		chainKey(0), entryKey(entries[7].ID), entryKey(entries[maxUnsavedEntries+1].ID), firstMarkKey("key"), markCountKey("key"), laterMarkKey("key", 3),
 		arrivalKey(1), summaryKey(), nodeKey(1, ID{}),
 	} {
 		var good []byte
@@ -94,6 +95,22 @@ func TestVerifyFindsDamageToEveryKindOfRecord(t *testing.T) {
 	must(l.Verify(t.Context()))
 }
 
+func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
+	l := openLog(t, t.TempDir(), Config{})
+	first := must(l.Append(t.Context(), 1))
+	var free uint64 = minFreeSpace - 1
+	l.store.freeSpace = func(string) (uint64, bool) { return free, true }
+	if _, err := l.Append(t.Context(), 2); !errors.Is(err, syscall.ENOSPC) {
+		t.Errorf("got %v", err)
+	}
+	must(l.Get(first.ID))
+	free++
+	if e := must(l.Append(t.Context(), 3)); e.Clock != 2 {
+		t.Errorf("the next entry has the clock %d", e.Clock)
+	}
+	must(l.Verify(t.Context()))
+}
+
 func TestStorageFailureIsNotARefusal(t *testing.T) {
 	l := openLog(t, "", Config{Rules: ruleFunc(func(e *Entry, a *Admission) error {
 		if e.Clock > 1 && !a.AnyMark("key", nil) {
@@ -103,7 +120,7 @@ func TestStorageFailureIsNotARefusal(t *testing.T) {
 		return nil
 	})})
 	must(l.Append(t.Context(), 1))
-	_ = l.store.Update(func(tx *badger.Txn) error { return tx.Set(firstMarkKey("key"), []byte{1}) })
+	_ = l.store.Update(func(tx txn) error { return tx.Set(firstMarkKey("key"), []byte{1}) })
 	l.marks.reset(1)
 	if _, err := l.Append(t.Context(), 2); !errors.Is(err, ErrCorrupt) || errors.Is(err, ErrInvalid) {
 		t.Errorf("got %v", err)

@@ -161,11 +161,11 @@ func (w *walk) unknown(level int, nodes []child) (kept []child, err error) {
 		first = max(0, first-1)
 	}
 	nextClock := w.log.latest.Load().Clock
-	err = w.log.read(func(tx txn) error {
+	err = w.log.readTree(func(t *tree) error {
 		for _, node := range nodes[first:] {
 			known := false
 			if node.key.Clock() < nextClock {
-				if known, err = tx.hasNode(level, node); err != nil {
+				if known, err = t.hasNode(level, node); err != nil {
 					return err
 				}
 			}
@@ -178,11 +178,11 @@ func (w *walk) unknown(level int, nodes []child) (kept []child, err error) {
 	return kept, err
 }
 
-func (tx txn) hasNode(level int, node child) (bool, error) {
+func (t *tree) hasNode(level int, node child) (bool, error) {
 	if level == 0 {
-		return tx.has(entryKey(node.key))
+		return t.tx.has(entryKey(node.key))
 	}
-	children, err := tx.children(level, node.key)
+	children, err := t.children(nodeAddress{level, node.key})
 	if errors.Is(err, ErrNotFound) {
 		return false, nil
 	}

@@ -36,7 +36,7 @@ func (l *Log) ServeSync(ctx context.Context, stream io.ReadWriteCloser) error {
 	stalled := time.AfterFunc((snapshotPatience+1)*l.config.Patience, func() { cancel(violation("it does not read its answers")) })
 	defer stalled.Stop()
 
-	err := l.read(func(tx txn) error { return serveSnapshot(tx, bufio.NewReader(stream), out) })
+	err := l.readTree(func(t *tree) error { return serveSnapshot(t, bufio.NewReader(stream), out) })
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
@@ -75,12 +75,8 @@ func (r *responder) flush() {
 	_ = r.out.Flush() // only called as the stream ends, for another reason
 }
 
-func serveSnapshot(tx txn, in *bufio.Reader, out *responder) error {
+func serveSnapshot(t *tree, in *bufio.Reader, out *responder) error {
 	defer out.flush()
-	s, err := tx.summary()
-	if err != nil {
-		return err
-	}
 	for {
 		frame, err := readFrame(in)
 		if err != nil {
@@ -90,7 +86,7 @@ func serveSnapshot(tx txn, in *bufio.Reader, out *responder) error {
 		if err != nil {
 			return err
 		}
-		body, err := answer(tx, s.root, call)
+		body, err := answer(t, call)
 		if err != nil {
 			return err
 		}
@@ -100,42 +96,41 @@ func serveSnapshot(tx txn, in *bufio.Reader, out *responder) error {
 	}
 }
 
-func answer(tx txn, top root, call field) ([]byte, error) {
+func answer(t *tree, call field) ([]byte, error) {
 	switch call.number {
 	case getRoot:
-		return treeNode{top.level, child{hash: top.hash}}.appendTo(nil), nil
+		return treeNode{t.root.level, child{hash: t.root.hash}}.appendTo(nil), nil
 	case getValues:
-		return answerValues(tx, call.bytes)
+		return answerValues(t.tx, call.bytes)
 	case getNode, getChildren:
 		node, err := decodeNode(call.bytes)
 		if err != nil {
 			return nil, err
 		}
 		if call.number == getNode {
-			return answerNode(tx, top, node)
+			return answerNode(t, node)
 		}
-		return answerChildren(tx, node)
+		return answerChildren(t, node)
 	}
 	return nil, violation("a request names no call")
 }
 
-func answerNode(tx txn, top root, node treeNode) ([]byte, error) {
-	if node.level > top.level {
+func answerNode(t *tree, node treeNode) ([]byte, error) {
+	if node.level > t.root.level {
 		return nil, nil
 	}
-	tree := treeUpdate{tx: tx, old: top, cached: make(map[nodeAddress][]child)}
-	siblings, err := tree.findRun(node.level+1, node.key, false)
+	siblings, err := t.update().findRun(node.level+1, node.key, false)
 	if i, found := searchChildren(siblings.nodes, node.key); found {
 		return treeNode{node.level, siblings.nodes[i]}.appendTo(nil), nil
 	}
 	return nil, err
 }
 
-func answerChildren(tx txn, parent treeNode) (body []byte, err error) {
+func answerChildren(t *tree, parent treeNode) (body []byte, err error) {
 	if parent.level == 0 {
 		return nil, violation("it asked for the children of a leaf")
 	}
-	children, err := tx.children(parent.level, parent.key)
+	children, err := t.children(nodeAddress{parent.level, parent.key})
 	if errors.Is(err, ErrNotFound) {
 		return nil, nil
 	}

@@ -25,15 +25,15 @@ func wantSync(t *testing.T, sink, source *Log, open Opener, want int) {
 // tampered serves a log through a function that may change each response. A nil response ends the stream.
 func tampered(t *testing.T, l *Log, change func(n int, call protowire.Number, body []byte) []byte) Opener {
 	return opener(t, func(stream io.ReadWriteCloser) {
-		_ = l.read(func(tx txn) error {
-			in, top := bufio.NewReader(stream), must(tx.summary()).root
+		_ = l.readTree(func(served *tree) error {
+			in := bufio.NewReader(stream)
 			for n := 0; ; n++ {
 				frame, err := readFrame(in)
 				if err != nil {
 					return err
 				}
 				call := must(oneOf(frame, getValues))
-				body, _ := answer(tx, top, call)
+				body, _ := answer(served, call)
 				response := change(n, call.number, body)
 				if _, err := stream.Write(response); err != nil || response == nil {
 					return err

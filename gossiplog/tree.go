@@ -78,14 +78,31 @@ type root struct {
 
 func emptyRoot() root { return root{hash: hashOf(nil)} }
 
-// children returns the children of a node above level 0, or ErrNotFound.
-func (tx txn) children(level int, key ID) ([]child, error) {
-	record, err := tx.get(nodeKey(level, key))
+type nodeAddress struct {
+	level int
+	key   ID
+}
+
+// A tree is the Merkle tree at one moment: the records of a transaction, under the changes that they lack.
+type tree struct {
+	tx      txn
+	root    root
+	changed map[nodeAddress][]child // nil for a node that is gone
+}
+
+// children returns the children of a node above level 0, or ErrNotFound. They must not be changed.
+func (t *tree) children(node nodeAddress) ([]child, error) {
+	if children, ok := t.changed[node]; children != nil {
+		return children, nil
+	} else if ok {
+		return nil, ErrNotFound
+	}
+	record, err := t.tx.get(nodeKey(node.level, node.key))
 	if err != nil {
 		return nil, err
 	}
-	if len(record) == 0 || len(record)%childSize != 0 || ID(record[:idSize]) != key {
-		return nil, corrupt("the tree node %s on level %d cannot be read", key, level)
+	if len(record) == 0 || len(record)%childSize != 0 || ID(record[:idSize]) != node.key {
+		return nil, corrupt("the tree node %s on level %d cannot be read", node.key, node.level)
 	}
 	children := make([]child, 0, len(record)/childSize)
 	for c := range slices.Chunk(record, childSize) {
@@ -94,10 +111,14 @@ func (tx txn) children(level int, key ID) ([]child, error) {
 	return children, nil
 }
 
-func (tx txn) setChildren(level int, children []child) error {
+// setChildren stores a node, or deletes one that has no children.
+func (tx txn) setChildren(node nodeAddress, children []child) error {
+	if children == nil {
+		return tx.Delete(nodeKey(node.level, node.key))
+	}
 	record := make([]byte, 0, childSize*len(children))
 	for _, c := range children {
 		record = append(append(record, c.key[:]...), c.hash[:]...)
 	}
-	return tx.Set(nodeKey(level, children[0].key), record)
+	return tx.Set(nodeKey(node.level, node.key), record)
 }

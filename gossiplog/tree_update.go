@@ -20,36 +20,29 @@ type span struct {
 // A treeUpdate rebuilds the tree above new leaves, a level at a time from the bottom. While it works on one level,
 // that level and all above are still as they were, so it can find its way down through them.
 type treeUpdate struct {
-	tx     txn
-	old    root
+	*tree
 	cached map[nodeAddress][]child
 }
 
-type nodeAddress struct {
-	level int
-	key   ID
-}
+func (t *tree) update() *treeUpdate { return &treeUpdate{t, make(map[nodeAddress][]child)} }
 
-// addLeaves returns the tree's new root.
-func addLeaves(tx txn, old root, leaves []child) (root, error) {
+// addLeaves puts the nodes that it changes in t.changed, and writes nothing.
+func (t *tree) addLeaves(leaves []child) error {
 	changes := make([]change, len(leaves))
 	for i, leaf := range leaves {
 		changes[i].child = leaf
 	}
-	u := treeUpdate{tx: tx, old: old, cached: make(map[nodeAddress][]child)}
-	for level := 1; ; level++ {
+	for u, level := t.update(), 1; len(changes) > 0; level++ {
 		slices.SortFunc(changes, func(a, b change) int { return a.key.Compare(b.key) })
 		spans, replaced, err := u.applyChanges(level, changes)
 		if err != nil {
-			return root{}, err
+			return err
 		}
-		if changes, err = u.writeLevel(level, spans, replaced); err != nil {
-			return root{}, err
-		}
-		if level >= old.level && len(changes) == 1 {
-			return u.trim(root{level, changes[0].hash})
+		if changes = t.setLevel(level, spans, replaced); level >= t.root.level && len(changes) == 1 {
+			return t.setRoot(root{level, changes[0].hash})
 		}
 	}
+	return nil
 }
 
 // applyChanges returns the stretches of the level below that need new parents, and the parents that they had.
@@ -88,8 +81,8 @@ func (u *treeUpdate) applyChanges(level int, changes []change) (spans []span, re
 
 // findRun returns the children of the last node on a level whose key is at most the given one, or below it.
 func (u *treeUpdate) findRun(level int, key ID, below bool) (run span, err error) {
-	run.nodes = []child{{hash: u.old.hash}}
-	for at := u.old.level; at >= level; at-- {
+	run.nodes = []child{{hash: u.root.hash}}
+	for at := u.root.level; at >= level; at-- {
 		i, found := searchChildren(run.nodes, key)
 		if !found || below {
 			i--
@@ -100,18 +93,18 @@ func (u *treeUpdate) findRun(level int, key ID, below bool) (run span, err error
 		if i+1 < len(run.nodes) {
 			run.end = run.nodes[i+1].key
 		}
-		if run.nodes, err = u.children(nodeAddress{at, run.nodes[i].key}); err != nil {
+		if run.nodes, err = u.require(nodeAddress{at, run.nodes[i].key}); err != nil {
 			return span{}, err
 		}
 	}
 	return run, nil
 }
 
-func (u *treeUpdate) children(node nodeAddress) ([]child, error) {
+func (u *treeUpdate) require(node nodeAddress) ([]child, error) {
 	if children, ok := u.cached[node]; ok {
 		return children, nil
 	}
-	children, err := u.tx.children(node.level, node.key)
+	children, err := u.children(node)
 	if errors.Is(err, ErrNotFound) {
 		return nil, corrupt("the tree node %s on level %d is missing", node.key, node.level)
 	}
@@ -134,41 +127,35 @@ func merge(nodes []child, changes []change) []child {
 	return append(merged, nodes...)
 }
 
-// writeLevel cuts the spans into runs, stores their parents, and returns what that changes on the level.
-func (u *treeUpdate) writeLevel(level int, spans []span, replaced map[ID]bool) (changes []change, err error) {
+// setLevel cuts the spans into runs, gives each a parent, and returns what that changes on the level.
+func (t *tree) setLevel(level int, spans []span, replaced map[ID]bool) (changes []change) {
 	for _, s := range spans {
 		for nodes := s.nodes; len(nodes) > 0; {
 			size := 1 + slices.IndexFunc(nodes[1:], child.startsRun)
 			if size == 0 {
 				size = len(nodes)
 			}
-			if err := u.tx.setChildren(level, nodes[:size]); err != nil {
-				return nil, err
-			}
+			t.changed[nodeAddress{level, nodes[0].key}] = nodes[:size]
 			changes = append(changes, change{child: child{nodes[0].key, parentHash(nodes[:size])}})
 			delete(replaced, nodes[0].key)
 			nodes = nodes[size:]
 		}
 	}
 	for key := range replaced {
-		if err := u.tx.Delete(nodeKey(level, key)); err != nil {
-			return nil, err
-		}
+		t.changed[nodeAddress{level, key}] = nil
 		changes = append(changes, change{child: child{key: key}, removed: true})
 	}
-	return changes, nil
+	return changes
 }
 
-// trim removes the levels that a lost boundary has left above the real root.
-func (u *treeUpdate) trim(top root) (root, error) {
-	for {
-		children, err := u.tx.children(top.level, ID{})
+// setRoot removes the levels that a lost boundary has left above the real root.
+func (t *tree) setRoot(top root) error {
+	for t.root = top; ; {
+		anchor := nodeAddress{level: t.root.level}
+		children, err := t.children(anchor)
 		if err != nil || len(children) > 1 {
-			return top, err
+			return err
 		}
-		if err := u.tx.Delete(nodeKey(top.level, ID{})); err != nil {
-			return root{}, err
-		}
-		top = root{top.level - 1, children[0].hash}
+		t.changed[anchor], t.root = nil, root{anchor.level - 1, children[0].hash}
 	}
 }

@@ -103,18 +103,21 @@ func TestOkraVectors(t *testing.T) {
 			leaves = append(leaves, child{id, leafHash(id, value)})
 		}
 		random.Shuffle(len(leaves), func(i, j int) { leaves[i], leaves[j] = leaves[j], leaves[i] })
-		s, top := unsignedLog(t).store, emptyRoot()
+		s, u := unsignedLog(t).store, unsaved{root: emptyRoot()}
 		for group := range slices.Chunk(leaves, 1+random.IntN(1+len(leaves)/50)) {
-			if err := s.Update(func(tx *badger.Txn) (err error) {
-				top, err = addLeaves(txn{tx}, top, group)
+			if err := s.Update(func(tx txn) (err error) {
+				u, err = u.with(tx, group, 0)
+				if last := group[len(group)-1] == leaves[len(leaves)-1]; err == nil && (last || random.IntN(4) == 0) {
+					u, err = u.save(tx)
+				}
 				return err
 			}); err != nil {
 				t.Fatal(err)
 			}
 		}
 		sizes := []int{set.Count + 1}
-		_ = s.View(func(tx *badger.Txn) error {
-			it := tx.NewIterator(badger.IteratorOptions{})
+		_ = s.View(func(tx txn) error {
+			it := tx.NewIterator(badger.IteratorOptions{Prefix: []byte{nodePrefix}})
 			defer it.Close()
 			for it.Rewind(); it.Valid(); it.Next() {
 				if int(it.Item().Key()[1]) == len(sizes) {
@@ -124,7 +127,7 @@ func TestOkraVectors(t *testing.T) {
 			}
 			return nil
 		})
-		if top != (root{set.Root.Level, set.Root.Hash}) || !slices.Equal(sizes, set.LevelSizes) {
+		if top := u.root; top != (root{set.Root.Level, set.Root.Hash}) || !slices.Equal(sizes, set.LevelSizes) {
 			t.Errorf("%d entries: root %v and sizes %v, want %v and %v", set.Count, top, sizes, set.Root, set.LevelSizes)
 		}
 	}

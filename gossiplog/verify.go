@@ -26,43 +26,66 @@ func (l *Log) VerifyWithProgress(ctx context.Context, progress func(done, total 
 	if err != nil {
 		return Status{}, err
 	}
+	rebuilt.savesAlways = true
 	err = l.read(func(stored txn) error {
-		if err := replay(ctx, stored, rebuilt, progress); err != nil {
+		f, err := loadFrontier(stored)
+		if err != nil {
 			return err
 		}
-		return rebuilt.read(func(wanted txn) error { return compareRecords(ctx, stored, wanted) })
+		u, err := recoverUnsaved(stored, f)
+		if err != nil {
+			return err
+		}
+		var done uint64
+		// The tree and the arrival order are stored as of their last save, and all else as of the last entry.
+		for _, part := range []struct {
+			entries uint64
+			keys    keyRange
+		}{
+			{u.saved, keyRange{low: []byte{arrivalPrefix}, high: []byte{nodePrefix + 1}}},
+			{f.entries, keyRange{high: []byte{arrivalPrefix}}},
+			{f.entries, keyRange{low: []byte{nodePrefix + 1}}},
+		} {
+			err := replay(ctx, stored, u, rebuilt, part.entries, func() { done++; progress(done, f.entries) })
+			if err == nil {
+				err = rebuilt.read(func(wanted txn) error { return compareRecords(ctx, stored, wanted, part.keys) })
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return stored.scrub.vouch(nil, []byte{0xff})
 	})
 	return rebuilt.Status(), errors.Join(err, rebuilt.Close())
 }
 
-func replay(ctx context.Context, from txn, into *Log, progress func(done, total uint64)) error {
-	s, err := from.summary()
-	if err != nil {
-		return err
-	}
+// replay inserts stored entries, in the order that they came, until a log has the given number.
+func replay(ctx context.Context, from txn, u unsaved, into *Log, entries uint64, onEntry func()) error {
 	var unread error
 	pages := func(yield func([][]byte) bool) {
-		for done := uint64(0); done < s.entries; done += arrivalsPerPage {
+		for done := into.Status().Entries; done < entries; {
 			var tuples [][]byte
-			if tuples, unread = arrivedTuples(from, done); unread != nil || !yield(tuples) {
+			if tuples, unread = arrivedTuples(from, u, done); unread != nil || !yield(tuples) {
 				return
 			}
+			done += uint64(len(tuples))
 		}
 	}
-	var checked uint64
-	err = into.InsertStream(ctx, pages, func(r Result) error {
-		if r.Err != nil {
+	err := into.InsertStream(ctx, pages, func(r Result) error {
+		switch {
+		case r.Err != nil:
 			return fmt.Errorf("%w: %w", ErrCorrupt, r.Err)
+		case !r.Added:
+			return corrupt("the arrival order has entry %s twice", r.Entry.ID)
 		}
-		checked++
-		progress(checked, s.entries)
+		onEntry()
 		return nil
 	})
 	return cmp.Or(unread, err)
 }
 
-func arrivedTuples(tx txn, after uint64) ([][]byte, error) {
-	ids, err := tx.arrivals(after)
+func arrivedTuples(tx txn, u unsaved, after uint64) ([][]byte, error) {
+	ids, err := u.arrivalsAfter(tx, after)
 	tuples := make([][]byte, len(ids))
 	for i := 0; i < len(ids) && err == nil; i++ {
 		if tuples[i], err = tx.tuple(ids[i]); errors.Is(err, ErrNotFound) {
@@ -72,19 +95,23 @@ func arrivedTuples(tx txn, after uint64) ([][]byte, error) {
 	return tuples, err
 }
 
-func compareRecords(ctx context.Context, stored, wanted txn) error {
+// compareRecords takes a range without a high key to run to the end.
+func compareRecords(ctx context.Context, stored, wanted txn, keys keyRange) error {
 	got, want := stored.NewIterator(badger.IteratorOptions{}), wanted.NewIterator(badger.IteratorOptions{})
 	defer got.Close()
 	defer want.Close()
-	got.Rewind()
-	want.Rewind()
-	for got.Valid() || want.Valid() {
+	got.Seek(keys.low)
+	want.Seek(keys.low)
+	valid := func(it *badger.Iterator) bool {
+		return it.Valid() && (keys.high == nil || bytes.Compare(it.Item().Key(), keys.high) < 0)
+	}
+	for valid(got) || valid(want) {
 		switch {
 		case ctx.Err() != nil:
 			return context.Cause(ctx)
-		case !want.Valid() || got.Valid() && bytes.Compare(got.Item().Key(), want.Item().Key()) < 0:
+		case !valid(want) || valid(got) && bytes.Compare(got.Item().Key(), want.Item().Key()) < 0:
 			return corrupt("no entry accounts for %s", describeKey(got.Item().Key()))
-		case !got.Valid() || !bytes.Equal(got.Item().Key(), want.Item().Key()):
+		case !valid(got) || !bytes.Equal(got.Item().Key(), want.Item().Key()):
 			return corrupt("%s is missing", describeKey(want.Item().Key()))
 		}
 		gotValue, gotErr := got.Item().ValueCopy(nil)

@@ -56,6 +56,9 @@ func (l *Log) wait(r *request) error {
 type writer struct {
 	log      *Log
 	frontier *frontier // nil after a failed commit, which leaves it ahead of the store
+	unsaved  unsaved   // as of the last commit
+	// groupSize is how many entries to gather. It shrinks when a group does not fit a transaction, and creeps back.
+	groupSize int
 }
 
 func (w *writer) run() {
@@ -86,7 +89,7 @@ func (w *writer) gather(next *request) (requests []*request, group []*candidate)
 				}
 			}
 		}
-		if len(w.log.requests) == 0 || len(group) >= maxGroupEntries || size >= maxGroupBytes {
+		if len(w.log.requests) == 0 || len(group) >= w.groupSize || size >= maxGroupBytes {
 			return requests, group
 		}
 	}
@@ -109,13 +112,16 @@ func (w *writer) write(group []*candidate) error {
 		}
 	}
 	s := &snapshot{entries: w.frontier.entries, cache: &w.log.marks, staged: make(map[string][]storedMark)}
-	err := w.log.store.Update(func(tx *badger.Txn) error {
-		s.txn = txn{tx}
-		return w.stageGroup(s, group)
+	var next unsaved
+	err := w.log.store.Update(func(tx txn) (err error) {
+		s.txn = tx
+		next, err = w.stageGroup(s, group)
+		return err
 	})
 	if err != nil {
 		w.frontier = nil
 		if half := len(group) / 2; half > 0 && errors.Is(err, badger.ErrTxnTooBig) {
+			w.groupSize = min(w.groupSize, half)
 			if err := w.write(group[:half]); err != nil {
 				return err
 			}
@@ -123,6 +129,7 @@ func (w *writer) write(group []*candidate) error {
 		}
 		return fmt.Errorf("write to the store: %w", err)
 	}
+	w.unsaved, w.groupSize = next, min(w.groupSize+8, maxGroupEntries)
 	w.log.store.tide.raise(w.frontier.entries)
 	w.log.marks.advance(w.frontier.entries, s.staged)
 	w.publish()
@@ -135,11 +142,17 @@ func (w *writer) write(group []*candidate) error {
 }
 
 func (w *writer) load() error {
-	return w.log.store.View(func(tx *badger.Txn) (err error) {
-		if w.frontier, err = loadFrontier(txn{tx}); err == nil {
-			w.log.marks.reset(w.frontier.entries)
+	return w.log.store.View(func(tx txn) error {
+		f, err := loadFrontier(tx)
+		if err != nil {
+			return err
 		}
-		return err
+		if w.unsaved, err = recoverUnsaved(tx, f); err != nil {
+			return err
+		}
+		w.frontier = f
+		w.log.marks.reset(f.entries)
+		return nil
 	})
 }
 
@@ -149,17 +162,17 @@ func (w *writer) publish() {
 	if previous != nil && previous.Entries == f.entries {
 		return
 	}
-	status := Status{Topic: w.log.Topic(), Entries: f.entries, Heads: f.sortedHeads(), Clock: f.nextClock, Root: f.root.hash}
-	w.log.latest.Store(&moment{status, make(chan struct{})})
+	status := Status{Topic: w.log.Topic(), Entries: f.entries, Heads: f.heads.list(), Clock: f.nextClock, Root: w.unsaved.root.hash}
+	w.log.latest.Store(&moment{status, w.unsaved, make(chan struct{})})
 	if previous != nil {
 		close(previous.passed)
 	}
 }
 
-// stageGroup puts the entries that are admitted into the transaction, with every index of them.
-func (w *writer) stageGroup(tx *snapshot, group []*candidate) (err error) {
+// stageGroup puts the entries that are admitted into the transaction, and returns what it leaves unsaved.
+func (w *writer) stageGroup(tx *snapshot, group []*candidate) (unsaved, error) {
 	f, before := w.frontier, w.frontier.entries
-	leaves := make([]child, 0, len(group))
+	leaves, tupleBytes := make([]child, 0, len(group)), 0
 	// Appends are signed ahead as a chain, so that their signatures can be checked as a batch. A refusal breaks
 	// the chain, and the rest are signed again, fewer at a time.
 	signed, ahead := 0, maxBatchEntries
@@ -171,28 +184,29 @@ func (w *writer) stageGroup(tx *snapshot, group []*candidate) (err error) {
 		}
 		if c.Err == nil {
 			if err := w.stage(tx, c); err != nil {
-				return err
+				return unsaved{}, err
 			}
 		}
 		if c.Added {
-			leaves = append(leaves, child{c.Entry.ID, c.leaf})
+			leaves, tupleBytes = append(leaves, child{c.Entry.ID, c.leaf}), tupleBytes+len(c.Entry.Tuple)
 		} else if c.draft != nil {
 			signed, ahead = 0, 1
 		}
 	}
 	if len(leaves) == 0 {
-		return nil
+		return w.unsaved, nil
 	}
-	if f.root, err = addLeaves(tx.txn, f.root, leaves); err != nil {
-		return err
+	next, err := w.unsaved.with(tx.txn, leaves, tupleBytes)
+	if err == nil && (w.log.savesAlways || next.due()) {
+		next, err = next.save(tx.txn)
 	}
-	return errors.Join(tx.addArrivals(before, leaves), f.saveTips(tx.txn, before), tx.setSummary(f.summary))
+	return next, errors.Join(err, f.saveTips(tx.txn, before))
 }
 
 // complete makes the entries of the leading appends, each on the one before, and checks them as any peer will.
 // It returns how many it has dealt with, at least one.
 func (w *writer) complete(group []*candidate) (n int) {
-	heads := w.frontier.sortedHeads()
+	heads := w.frontier.heads.list()
 	if len(heads) > maxParents {
 		heads, group = heads[len(heads)-maxParents:], group[:1]
 	}
@@ -216,7 +230,7 @@ func (w *writer) complete(group []*candidate) (n int) {
 func (w *writer) stage(tx *snapshot, c *candidate) error {
 	f, e := w.frontier, c.Entry
 	if w.log.excerpt {
-		e = &Entry{ID: e.ID, Clock: e.Clock, Tuple: e.Tuple, Parents: f.sortedHeads()}
+		e = &Entry{ID: e.ID, Clock: e.Clock, Tuple: e.Tuple, Parents: f.heads.list()}
 	}
 	if e.Clock < f.nextClock {
 		if stored, err := tx.has(entryKey(e.ID)); stored || err != nil {
@@ -243,7 +257,7 @@ func (w *writer) stage(tx *snapshot, c *candidate) error {
 			return err
 		}
 	}
-	f.advance(e, p.position)
+	f.advance(e, p)
 	c.Added = true
 	return tx.Set(entryKey(e.ID), entryRecord(p, e.Tuple))
 }
