@@ -193,7 +193,7 @@ func badgerOptions(dir string, logger *slog.Logger) badger.Options {
 		WithMemTableSize(16 << 20). // a transaction holds 15% of this, which any one entry fits
 		WithNumMemtables(3).
 		WithNumCompactors(2).
-		WithBaseTableSize(16 << 20). // opening a store costs a little for each table
+		WithBaseTableSize(8 << 20). // opening a store costs a little for each table
 		WithBaseLevelSize(64 << 20).
 		WithValueThreshold(64 << 10).
 		WithValueLogFileSize(64 << 20).

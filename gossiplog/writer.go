@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/dgraph-io/badger/v4"
 )
@@ -15,6 +16,8 @@ const (
 	maxGroupBytes   = 1 << 20
 	// maxParents keeps an append small after a flood of heads. It takes the latest, and later appends the rest.
 	maxParents = 16384
+	// A chain can only be signed in turn, so each so many appends are checked on another core meanwhile.
+	appendsPerCheck = 16
 )
 
 // A request is a batch that waits for the writer.
@@ -210,7 +213,21 @@ func (w *writer) complete(group []*candidate) (n int) {
 	if len(heads) > maxParents {
 		heads, group = heads[len(heads)-maxParents:], group[:1]
 	}
+	check := func(signed []*candidate) {
+		if err := w.log.check(signed); err != nil {
+			for _, c := range signed {
+				c.Err = err
+			}
+		}
+	}
+	var checks sync.WaitGroup
+	defer checks.Wait()
+	checked := 0
 	for ; n < len(group) && group[n].draft != nil; n++ {
+		if signed := group[checked:n]; len(signed) == appendsPerCheck {
+			checks.Go(func() { check(signed) })
+			checked = n
+		}
 		c := group[n]
 		c.Added = false
 		if c.Entry, c.Err = sign(c.draft.signer, w.log.Topic(), heads, c.draft.payload); c.Err != nil {
@@ -218,11 +235,7 @@ func (w *writer) complete(group []*candidate) (n int) {
 		}
 		c.leaf, heads = leafHash(c.Entry.ID, c.Entry.Tuple), []ID{c.Entry.ID}
 	}
-	if err := w.log.check(group[:n]); err != nil {
-		for _, c := range group[:n] {
-			c.Err = err
-		}
-	}
+	check(group[checked:n])
 	return max(n, 1)
 }
 
