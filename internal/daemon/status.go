@@ -11,6 +11,7 @@ import (
 	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/config"
+	"github.com/canvasd/canvasd/internal/cors"
 	"github.com/canvasd/canvasd/node"
 )
 
@@ -67,7 +68,7 @@ func (d *Daemon) catchUp(ctx context.Context, t *Topic) error {
 
 // serveStatus takes the place of Canvas's route on a federation, to add the faults.
 func (d *Daemon) serveStatus(w http.ResponseWriter, r *http.Request) {
-	w.Header().Set("Access-Control-Allow-Origin", "*")
+	cors.Allow(w)
 	status, err := d.status(r.Context(), d.main)
 	if err != nil {
 		if r.Context().Err() == nil {

@@ -5,23 +5,18 @@ import (
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-	"golang.org/x/time/rate"
 
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/session/envelope"
 )
 
-const (
-	burstSeconds = 5
-	// maxMeters bounds the wallets, and the connections, whose rates are remembered.
-	maxMeters = 1 << 16
-)
+const burstSeconds = 5
 
 // The gate lets an authenticated request through once, and at a limited rate.
 type gate struct {
 	mu        sync.Mutex
-	addresses meters[common.Address]
-	sources   meters[string]
+	addresses *remote.Meters[common.Address]
+	sources   *remote.Meters[string]
 	capacity  int
 	seen      map[common.Hash]struct{}
 	// byDeadline has a list for each second. Deadlines span about ten minutes, so there are few.
@@ -31,8 +26,9 @@ type gate struct {
 
 func newGate(addressRate, sourceRate, capacity int) *gate {
 	return &gate{
-		addresses: newMeters[common.Address](addressRate), sources: newMeters[string](sourceRate), capacity: capacity,
-		seen: make(map[common.Hash]struct{}), byDeadline: make(map[int64][]common.Hash),
+		addresses: remote.NewMeters[common.Address](float64(addressRate), burstSeconds*addressRate),
+		sources:   remote.NewMeters[string](float64(sourceRate), burstSeconds*sourceRate),
+		capacity:  capacity, seen: make(map[common.Hash]struct{}), byDeadline: make(map[int64][]common.Hash),
 	}
 }
 
@@ -48,7 +44,7 @@ func (g *gate) pass(e *envelope.Envelope, digest common.Hash, source string, now
 	case deadline <= g.swept:
 		// It passed the deadline check a moment before another request made the gate forget its like.
 		return e.Refuse(envelope.ExpiredDeadline, "the deadline has passed")
-	case len(g.seen) >= g.capacity || !g.sources.allow(source, now) || !g.addresses.allow(e.Caller, now):
+	case len(g.seen) >= g.capacity || !g.sources.Of(source).AllowN(now, 1) || !g.addresses.Of(e.Caller).AllowN(now, 1):
 		return e.Refuse(envelope.RateLimitExceeded, "too many requests; try again shortly")
 	default:
 		g.seen[digest], g.byDeadline[deadline] = struct{}{}, append(g.byDeadline[deadline], digest)
@@ -67,23 +63,4 @@ func (g *gate) sweep(now time.Time) {
 			g.swept = max(g.swept, deadline)
 		}
 	}
-}
-
-type meters[K comparable] struct {
-	perSecond int
-	byKey     *simplelru.LRU[K, *rate.Limiter]
-}
-
-func newMeters[K comparable](perSecond int) meters[K] {
-	byKey, _ := simplelru.NewLRU[K, *rate.Limiter](maxMeters, nil) // only a size below 1 fails
-	return meters[K]{perSecond, byKey}
-}
-
-func (m meters[K]) allow(key K, now time.Time) bool {
-	meter, ok := m.byKey.Get(key)
-	if !ok {
-		meter = rate.NewLimiter(rate.Limit(m.perSecond), burstSeconds*m.perSecond)
-		m.byKey.Add(key, meter)
-	}
-	return meter.AllowN(now, 1)
 }

@@ -10,14 +10,14 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"net"
 	"net/http"
-	"net/netip"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/cors"
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session/envelope"
@@ -120,39 +120,34 @@ func (g *Gateway) Before(next http.Handler) http.Handler {
 
 // ServeHTTP serves pages of any origin, since a request carries its whole credential.
 func (g *Gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	const allowed = "POST, OPTIONS"
-	w.Header().Set("Access-Control-Allow-Origin", "*")
-	source, local := sourceOf(r, g.config.BehindProxy)
+	cors.Allow(w)
 	switch {
-	case !local && r.TLS == nil && !g.config.BehindProxy:
+	case r.TLS == nil && !g.hostOf(r).IsLocal():
 		http.Error(w, "beyond loopback the gateway needs TLS", http.StatusForbidden)
 	case r.Method == http.MethodGet && strings.EqualFold(r.Header.Get("Upgrade"), "websocket"):
-		g.serveSocket(w, r, source, local)
-	case r.Method == http.MethodPost:
-		g.servePost(w, r, source)
-	case r.Method == http.MethodOptions:
-		w.Header().Set("Access-Control-Allow-Methods", allowed)
-		w.Header().Set("Access-Control-Allow-Headers", "Content-Type")
-		w.WriteHeader(http.StatusNoContent)
+		g.serveSocket(w, r)
 	default:
-		w.Header().Set("Allow", allowed)
-		http.Error(w, "the gateway takes a POST or a WebSocket", http.StatusMethodNotAllowed)
+		cors.Route(g.servePost, http.MethodPost)(w, r)
 	}
 }
 
-// sourceOf names what the rate of a connection is counted against. A proxy's host stands for many clients.
-func sourceOf(r *http.Request, behindProxy bool) (source string, local bool) {
-	host, _, _ := net.SplitHostPort(r.RemoteAddr)
-	address, _ := netip.ParseAddr(host)
-	if local = address.Unmap().IsLoopback(); local || behindProxy {
-		return r.RemoteAddr, local
+// hostOf takes a proxy for local, since its host stands for many clients.
+func (g *Gateway) hostOf(r *http.Request) remote.Host {
+	if g.config.BehindProxy {
+		return remote.Local()
 	}
-	address = address.Unmap()
-	network, _ := address.Prefix(min(64, address.BitLen())) // an IPv6 host has a whole /64 to choose from
-	return network.String(), false
+	return remote.HostOf(r.RemoteAddr)
 }
 
-func (g *Gateway) servePost(w http.ResponseWriter, r *http.Request, source string) {
+// sourceOf names what the rate of a connection is counted against.
+func (g *Gateway) sourceOf(r *http.Request) string {
+	if host := g.hostOf(r); !host.IsLocal() {
+		return host.String()
+	}
+	return r.RemoteAddr
+}
+
+func (g *Gateway) servePost(w http.ResponseWriter, r *http.Request) {
 	control := http.NewResponseController(w)
 	_ = control.SetReadDeadline(time.Now().Add(transferTime)) // not every server has deadlines
 	message, err := io.ReadAll(io.LimitReader(r.Body, envelope.MaxSize+1))
@@ -161,7 +156,7 @@ func (g *Gateway) servePost(w http.ResponseWriter, r *http.Request, source strin
 		return
 	}
 	_ = control.SetReadDeadline(time.Time{})
-	reply, refusal := g.handle(r.Context(), message, source, nil)
+	reply, refusal := g.handle(r.Context(), message, g.sourceOf(r), nil)
 	_ = control.SetWriteDeadline(time.Now().Add(transferTime))
 	w.Header().Set("Content-Type", "application/json")
 	w.Header().Set("X-Content-Type-Options", "nosniff")

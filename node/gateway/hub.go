@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"errors"
-	"fmt"
 	"net/http"
 	"slices"
 	"sync"
@@ -10,31 +9,28 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/envelope"
 )
 
-const (
-	maxSubscriptions = 32
-	// maxHostSockets keeps one host from taking every socket.
-	maxHostSockets = 128
-)
+const maxSubscriptions = 32
 
 // The hub knows the open sockets, and who has subscribed to what.
 type hub struct {
 	mu          sync.Mutex
-	limit       int // 0 once closed
+	closed      bool
+	seats       *remote.Seats
 	sockets     map[*socket][]envelope.Subscribe
 	subscribers map[envelope.Subscribe]map[*socket]struct{}
-	perHost     map[string]int
 	open        sync.WaitGroup
 }
 
 func newHub(limit int) *hub {
 	return &hub{
-		limit: limit, sockets: make(map[*socket][]envelope.Subscribe),
-		subscribers: make(map[envelope.Subscribe]map[*socket]struct{}), perHost: make(map[string]int),
+		seats: remote.NewSeats(limit, remote.MaxSockets), sockets: make(map[*socket][]envelope.Subscribe),
+		subscribers: make(map[envelope.Subscribe]map[*socket]struct{}),
 	}
 }
 
@@ -42,14 +38,15 @@ func newHub(limit int) *hub {
 func (h *hub) join(s *socket) (status int, refusal error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if len(h.sockets) >= h.limit {
-		return http.StatusServiceUnavailable, errors.New("the gateway has no room for another WebSocket")
+	if h.closed {
+		return http.StatusServiceUnavailable, errors.New("the node is stopping")
 	}
-	if s.host != "" && h.perHost[s.host] >= maxHostSockets {
-		return http.StatusTooManyRequests, fmt.Errorf("this host already has %d WebSockets", maxHostSockets)
+	if err := h.seats.Take(s.host); errors.Is(err, remote.ErrCrowded) {
+		return http.StatusTooManyRequests, err
+	} else if err != nil {
+		return http.StatusServiceUnavailable, err
 	}
 	h.sockets[s] = nil
-	h.perHost[s.host]++
 	h.open.Add(1)
 	return 0, nil
 }
@@ -61,15 +58,13 @@ func (h *hub) leave(s *socket) {
 		h.drop(s, to)
 	}
 	delete(h.sockets, s)
-	if h.perHost[s.host]--; h.perHost[s.host] == 0 {
-		delete(h.perHost, s.host)
-	}
+	h.seats.Leave(s.host)
 	h.open.Done()
 }
 
 func (h *hub) close() {
 	h.mu.Lock()
-	h.limit = 0
+	h.closed = true
 	for s := range h.sockets {
 		s.end(websocket.StatusGoingAway, "the node is stopping")
 	}

@@ -6,6 +6,7 @@ import (
 	"net/http/httptest"
 	"testing"
 
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/session/envelope"
 )
 
@@ -18,21 +19,21 @@ func TestOneHostCannotTakeEverySocket(t *testing.T) {
 		return w.Code == http.StatusTooManyRequests
 	}
 	const crowded = "192.0.2.1:1"
-	host, _ := sourceOf(&http.Request{RemoteAddr: crowded}, false)
+	host := remote.HostOf(crowded)
 	var last *socket
-	for i := range maxHostSockets {
+	for i := range remote.MaxSockets {
 		if refused(crowded) {
 			t.Fatalf("socket %d was refused", i+1)
 		}
 		last = &socket{host: host}
 		_, _ = g.hub.join(last)
-		_, _ = g.hub.join(&socket{})
+		_, _ = g.hub.join(&socket{host: remote.Local()})
 	}
 	if !refused(crowded) || refused("192.0.2.2:1") || refused("127.0.0.1:1") {
 		t.Error("the limit must hold for the crowded host alone")
 	}
-	if g.hub.leave(last); refused(crowded) || len(g.hub.perHost) != 2 {
-		t.Errorf("closed sockets must give their room back; the counts are %v", g.hub.perHost)
+	if g.hub.leave(last); refused(crowded) {
+		t.Error("closed sockets must give their room back")
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/session/envelope"
 )
 
@@ -18,7 +19,7 @@ const maxBacklog = 1024
 // A socket is one WebSocket. The handler's goroutine reads and answers; another pushes, pings and closes.
 type socket struct {
 	conn            *websocket.Conn
-	host            string // empty on loopback and behind a proxy
+	host            remote.Host
 	pushes          chan []byte
 	heard           chan struct{}
 	ending          chan websocket.CloseError
@@ -47,11 +48,9 @@ func (s *socket) send(ctx context.Context, message []byte) error {
 	return s.conn.Write(ctx, websocket.MessageText, message)
 }
 
-func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request, source string, local bool) {
+func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request) {
 	s := &socket{pushes: make(chan []byte, maxBacklog), heard: make(chan struct{}, 1), ending: make(chan websocket.CloseError, 1)}
-	if !local && !g.config.BehindProxy {
-		s.host = source
-	}
+	s.host = g.hostOf(r)
 	if status, refusal := g.hub.join(s); refusal != nil {
 		http.Error(w, refusal.Error(), status)
 		return
@@ -74,7 +73,7 @@ func (g *Gateway) serveSocket(w http.ResponseWriter, r *http.Request, source str
 		closing := g.keep(ctx, s)
 		_ = s.conn.Close(closing.Code, closing.Reason) // it ends either way
 	})
-	s.end(g.answer(ctx, s, source))
+	s.end(g.answer(ctx, s, g.sourceOf(r)))
 	keeper.Wait()
 }
 

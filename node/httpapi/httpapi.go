@@ -27,6 +27,7 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/cors"
 	"github.com/canvasd/canvasd/node"
 )
 
@@ -64,7 +65,7 @@ type methods struct{ get, post endpoint }
 func New(n *node.Node, cfg Config) http.Handler {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	if cfg.Next == nil {
-		cfg.Next = http.HandlerFunc(noRoute)
+		cfg.Next = http.HandlerFunc(cors.NotFound)
 	}
 	h := &handler{
 		node:     n,
@@ -112,28 +113,14 @@ func (h *handler) serveSocket(w http.ResponseWriter, r *http.Request) {
 }
 
 func (h *handler) route(m methods) http.HandlerFunc {
-	allowed := "GET, HEAD, OPTIONS"
+	allowed := []string{http.MethodGet, http.MethodHead}
 	if m.post != nil {
-		allowed += ", POST"
+		allowed = append(allowed, http.MethodPost)
 	}
-	return func(w http.ResponseWriter, r *http.Request) {
-		allowAnyOrigin(w)
-		var serve endpoint
-		switch r.Method {
-		case http.MethodGet, http.MethodHead:
-			serve = m.get
-		case http.MethodPost:
+	return cors.Route(func(w http.ResponseWriter, r *http.Request) {
+		serve := m.get
+		if r.Method == http.MethodPost {
 			serve = m.post
-		case http.MethodOptions:
-			w.Header().Set("Access-Control-Allow-Methods", allowed)
-			w.Header().Set("Access-Control-Allow-Headers", "*")
-			w.WriteHeader(http.StatusNoContent)
-			return
-		}
-		if serve == nil {
-			w.Header().Set("Allow", allowed)
-			http.Error(w, "this route takes only "+allowed, http.StatusMethodNotAllowed)
-			return
 		}
 		topic, err := h.topic(r)
 		if err == nil {
@@ -142,7 +129,7 @@ func (h *handler) route(m methods) http.HandlerFunc {
 		if err != nil {
 			h.fail(w, r, err)
 		}
-	}
+	}, allowed...)
 }
 
 func (h *handler) topic(r *http.Request) (*node.Topic, error) {
@@ -158,7 +145,7 @@ func (h *handler) topic(r *http.Request) (*node.Topic, error) {
 }
 
 func (h *handler) listTopics(w http.ResponseWriter, r *http.Request) {
-	allowAnyOrigin(w)
+	cors.Allow(w)
 	statuses := []node.Status{}
 	for _, topic := range h.node.Topics() {
 		statuses = append(statuses, topic.Status())
@@ -166,16 +153,6 @@ func (h *handler) listTopics(w http.ResponseWriter, r *http.Request) {
 	if err := writeJSON(w, statuses); err != nil {
 		h.fail(w, r, err)
 	}
-}
-
-func noRoute(w http.ResponseWriter, r *http.Request) {
-	allowAnyOrigin(w)
-	http.Error(w, fmt.Sprintf("there is no route %.200q", r.URL.Path), http.StatusNotFound)
-}
-
-func allowAnyOrigin(w http.ResponseWriter) {
-	w.Header().Set("Access-Control-Allow-Origin", "*")
-	w.Header().Set("Access-Control-Expose-Headers", "Location")
 }
 
 // requestError is the client's mistake.

@@ -6,14 +6,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"strings"
-	"sync"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/time/rate"
 
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/internal/textfile"
 )
 
@@ -26,45 +24,23 @@ const (
 	// A request costs one unit, and another for each unitSize bytes that it carries either way.
 	unitSize     = 16 << 10
 	burstSeconds = 10
-	maxMeters    = 16384
 	// maxWaiting requests can wait for news at once. Others are answered with what there is.
 	maxWaiting = 2048
 	// maxCollecting files of evidence are made at once, since each is held in memory.
 	maxCollecting = 4
 )
 
-// meters limit the rate of each address that is not loopback. IPv6 addresses count by their /64.
-type meters struct {
-	perSecond int
-	mu        sync.Mutex
-	byNetwork *simplelru.LRU[netip.Prefix, *rate.Limiter]
-}
-
-func newMeters(perSecond int) *meters {
-	byNetwork, _ := simplelru.NewLRU[netip.Prefix, *rate.Limiter](maxMeters, nil) // only a size below 1 fails
-	return &meters{perSecond: perSecond, byNetwork: byNetwork}
-}
-
-func (m *meters) of(r *http.Request) *rate.Limiter {
-	remote, _ := netip.ParseAddrPort(r.RemoteAddr) // those without an IP address share a meter
-	addr := remote.Addr().Unmap()
-	if addr.IsLoopback() {
-		return rate.NewLimiter(rate.Inf, 0)
+// meterOf returns what limits the rate of a request's host. Loopback has no limit.
+func (h *handler) meterOf(r *http.Request) *rate.Limiter {
+	if host := remote.HostOf(r.RemoteAddr); !host.IsLocal() {
+		return h.meters.Of(host)
 	}
-	network, _ := addr.Prefix(min(64, addr.BitLen()))
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	meter, ok := m.byNetwork.Get(network)
-	if !ok {
-		meter = rate.NewLimiter(rate.Limit(m.perSecond), burstSeconds*m.perSecond)
-		m.byNetwork.Add(network, meter)
-	}
-	return meter
+	return rate.NewLimiter(rate.Inf, 0)
 }
 
 // charge runs up a debt for bytes that have passed, which holds back the address's next requests.
-func (m *meters) charge(r *http.Request, size int) {
-	meter := m.of(r)
+func (h *handler) charge(r *http.Request, size int) {
+	meter := h.meterOf(r)
 	for units := size / unitSize; units > 0 && meter.Burst() > 0; units -= meter.Burst() {
 		meter.ReserveN(time.Now(), min(units, meter.Burst()))
 	}
@@ -73,10 +49,10 @@ func (m *meters) charge(r *http.Request, size int) {
 // metered is for the routes that can make the log grow, or that cost much to answer.
 func (h *handler) metered(serve endpoint) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
-		if !h.meters.of(r).Allow() {
+		if !h.meterOf(r).Allow() {
 			w.Header().Set("Retry-After", "1")
 			return statusError{http.StatusTooManyRequests, fmt.Errorf(
-				"too many requests: an address gets %d a second, and each %d KiB counts as one more", h.meters.perSecond, unitSize>>10)}
+				"too many requests: an address gets %d a second, and each %d KiB counts as one more", h.perSecond, unitSize>>10)}
 		}
 		return serve(w, r)
 	}
@@ -88,7 +64,7 @@ func readJSON[T any](h *handler, w http.ResponseWriter, r *http.Request, what st
 	_ = controller.SetReadDeadline(time.Now().Add(transferTime))
 	body, err := io.ReadAll(textfile.NewReader(http.MaxBytesReader(w, r.Body, maxBody)))
 	_ = controller.SetReadDeadline(time.Time{})
-	h.meters.charge(r, len(body))
+	h.charge(r, len(body))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
 		return value, statusError{http.StatusRequestEntityTooLarge, fmt.Errorf("the body is over the limit of %d MiB", maxBody>>20)}
 	} else if err != nil {

@@ -24,13 +24,13 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"slices"
-	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/cors"
+	"github.com/canvasd/canvasd/internal/remote"
 )
 
 // Prefix starts the path of every route.
@@ -53,7 +53,8 @@ type Config struct {
 type handler struct {
 	verifier   *verifier.Verifier
 	logger     *slog.Logger
-	meters     *meters
+	perSecond  int
+	meters     *remote.Meters[remote.Host]
 	waiting    atomic.Int64
 	collecting chan struct{}
 }
@@ -64,7 +65,8 @@ type endpoint func(http.ResponseWriter, *http.Request) error
 // New returns the routes under [Prefix]. It can be the Next of package httpapi's handler.
 func New(v *verifier.Verifier, config Config) http.Handler {
 	h := &handler{verifier: v, logger: cmp.Or(config.Logger, slog.New(slog.DiscardHandler))}
-	h.meters, h.collecting = newMeters(cmp.Or(max(0, config.RemoteRate), DefaultRemoteRate)), make(chan struct{}, maxCollecting)
+	h.perSecond, h.collecting = cmp.Or(max(0, config.RemoteRate), DefaultRemoteRate), make(chan struct{}, maxCollecting)
+	h.meters = remote.NewMeters[remote.Host](float64(h.perSecond), burstSeconds*h.perSecond)
 	routes := http.NewServeMux()
 	for path, serve := range map[string]endpoint{
 		"matches/{id}":                      h.match,
@@ -87,33 +89,18 @@ func New(v *verifier.Verifier, config Config) http.Handler {
 		routes.Handle(Prefix+path, h.route(h.metered(serve), http.MethodPost))
 	}
 	if config.Next == nil {
-		config.Next = http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			w.Header().Set("Access-Control-Allow-Origin", "*")
-			http.Error(w, fmt.Sprintf("there is no route %.200q", r.URL.Path), http.StatusNotFound)
-		})
+		config.Next = http.HandlerFunc(cors.NotFound)
 	}
 	routes.Handle("/", config.Next)
 	return routes
 }
 
 func (h *handler) route(serve endpoint, methods ...string) http.HandlerFunc {
-	allowed := strings.Join(methods, ", ") + ", " + http.MethodOptions
-	return func(w http.ResponseWriter, r *http.Request) {
-		w.Header().Set("Access-Control-Allow-Origin", "*")
-		switch {
-		case slices.Contains(methods, r.Method):
-			if err := serve(w, r); err != nil {
-				h.fail(w, r, err)
-			}
-		case r.Method == http.MethodOptions:
-			w.Header().Set("Access-Control-Allow-Methods", allowed)
-			w.Header().Set("Access-Control-Allow-Headers", "*")
-			w.WriteHeader(http.StatusNoContent)
-		default:
-			w.Header().Set("Allow", allowed)
-			http.Error(w, "this route takes only "+allowed, http.StatusMethodNotAllowed)
+	return cors.Route(func(w http.ResponseWriter, r *http.Request) {
+		if err := serve(w, r); err != nil {
+			h.fail(w, r, err)
 		}
-	}
+	}, methods...)
 }
 
 // A statusError is a refusal whose cause the client may read.

@@ -61,7 +61,7 @@ func (h *handler) transcripts(w http.ResponseWriter, r *http.Request) error {
 	slices.SortStableFunc(page.Longest, func(a, b *amp.Transcript) int { return len(b.Frames) - len(a.Frames) })
 	text, err := json.Marshal(page)
 	if err == nil {
-		h.meters.charge(r, len(text))
+		h.charge(r, len(text))
 		write(w, "application/json", text)
 	}
 	return err
@@ -118,7 +118,7 @@ func (h *handler) evidence(w http.ResponseWriter, r *http.Request) error {
 	}
 	var text bytes.Buffer
 	if err = file.Write(&text); err == nil {
-		h.meters.charge(r, text.Len())
+		h.charge(r, text.Len())
 		write(w, "application/json", text.Bytes())
 	}
 	return err

@@ -6,18 +6,13 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
-	"net/netip"
 	"sync"
 	"time"
 
-	"github.com/hashicorp/golang-lru/v2/simplelru"
-	"golang.org/x/time/rate"
+	"github.com/canvasd/canvasd/internal/remote"
 )
 
-const (
-	rememberedAddresses = 16_384
-	acceptRetry         = 100 * time.Millisecond
-)
+const acceptRetry = 100 * time.Millisecond
 
 // A ServerConfig configures [Serve]. A number that is not positive takes its default. The limits
 // for remote peers leave loopback alone, and count an IPv6 /64 as one address.
@@ -50,10 +45,7 @@ func Serve(ctx context.Context, listener net.Listener, config ServerConfig) erro
 		config.Logger = slog.New(slog.DiscardHandler)
 	}
 	defer listener.Close()
-	door, err := newDoor(config)
-	if err != nil {
-		return err
-	}
+	door := newDoor(config)
 	var conns sync.WaitGroup
 	defer conns.Wait()
 	serving, stop := context.WithCancel(ctx)
@@ -82,14 +74,17 @@ func Serve(ctx context.Context, listener net.Listener, config ServerConfig) erro
 
 func (config *ServerConfig) accept(ctx context.Context, socket net.Conn, door *door, conns *sync.WaitGroup) {
 	peer := socket.RemoteAddr()
-	from := remotePrefix(peer)
+	from := remote.Local()
+	if _, ok := peer.(*net.TCPAddr); ok {
+		from = remote.HostOf(peer.String())
+	}
 	if err := door.enter(from, time.Now()); err != nil {
 		config.Logger.Debug("connection refused", "peer", peer, "error", err)
 		socket.Close()
 		return
 	}
 	limits := config.Limits
-	if from.IsValid() {
+	if !from.IsLocal() {
 		limits.Rate = orDefault(limits.Rate, orDefault(config.RemoteRate, 1000))
 	}
 	conn := NewConn(socket, limits, config.Open)
@@ -105,7 +100,7 @@ func (config *ServerConfig) accept(ctx context.Context, socket net.Conn, door *d
 		defer conns.Done()
 		forget()
 		<-conn.Done()
-		door.leave(from)
+		door.Leave(from)
 		level, cause := slog.LevelDebug, context.Cause(conn.Context())
 		if errors.Is(cause, errPanic) {
 			level = slog.LevelError
@@ -114,63 +109,28 @@ func (config *ServerConfig) accept(ctx context.Context, socket net.Conn, door *d
 	})
 }
 
-// remotePrefix returns what a peer's connections are counted under, or nothing for a local peer.
-func remotePrefix(peer net.Addr) netip.Prefix {
-	tcp, ok := peer.(*net.TCPAddr)
-	if !ok || tcp.IP.IsLoopback() {
-		return netip.Prefix{}
-	}
-	ip := tcp.AddrPort().Addr().Unmap().WithZone("")
-	return netip.PrefixFrom(ip, min(ip.BitLen(), 64)).Masked()
-}
-
 // A door counts connections, and decides which may come in.
 type door struct {
-	maxConns, maxRemote, maxDials int
-
-	mu     sync.Mutex
-	open   int
-	remote map[netip.Prefix]int
-	dials  *simplelru.LRU[netip.Prefix, *rate.Limiter]
+	*remote.Seats
+	maxDials int
+	dials    *remote.Meters[remote.Host]
 }
 
-func newDoor(config ServerConfig) (*door, error) {
-	dials, err := simplelru.NewLRU[netip.Prefix, *rate.Limiter](rememberedAddresses, nil)
+func newDoor(config ServerConfig) *door {
+	maxDials := orDefault(config.RemoteDials, 60)
 	return &door{
-		maxConns: orDefault(config.MaxConns, 1000), maxRemote: orDefault(config.RemoteConns, 256),
-		maxDials: orDefault(config.RemoteDials, 60), remote: map[netip.Prefix]int{}, dials: dials,
-	}, err
+		Seats:    remote.NewSeats(orDefault(config.MaxConns, 1000), orDefault(config.RemoteConns, 256)),
+		maxDials: maxDials, dials: remote.NewMeters[remote.Host](float64(maxDials)/60, maxDials),
+	}
 }
 
-func (d *door) enter(from netip.Prefix, now time.Time) error {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if d.open >= d.maxConns {
-		return fmt.Errorf("%d connections are open", d.open)
+func (d *door) enter(from remote.Host, now time.Time) error {
+	if err := d.Take(from); err != nil {
+		return err
 	}
-	if from.IsValid() {
-		dials, ok := d.dials.Get(from)
-		if !ok {
-			dials = rate.NewLimiter(rate.Limit(d.maxDials)/60, d.maxDials)
-			d.dials.Add(from, dials)
-		}
-		if d.remote[from] >= d.maxRemote {
-			return fmt.Errorf("%d connections from its address are open", d.remote[from])
-		}
-		if !dials.AllowN(now, 1) {
-			return fmt.Errorf("its address has made over %d connections a minute", d.maxDials)
-		}
-		d.remote[from]++
+	if !from.IsLocal() && !d.dials.Of(from).AllowN(now, 1) {
+		d.Leave(from)
+		return fmt.Errorf("its address has made over %d connections a minute", d.maxDials)
 	}
-	d.open++
 	return nil
-}
-
-func (d *door) leave(from netip.Prefix) {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	d.open--
-	if d.remote[from]--; d.remote[from] <= 0 {
-		delete(d.remote, from)
-	}
 }

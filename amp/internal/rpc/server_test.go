@@ -7,10 +7,11 @@ import (
 	"net"
 	"net/http"
 	"net/http/httptest"
-	"net/netip"
 	"runtime"
 	"testing"
 	"time"
+
+	"github.com/canvasd/canvasd/internal/remote"
 )
 
 type objectFunc func(*Call) error
@@ -81,8 +82,7 @@ func TestConnectionOverTheLimitIsClosed(t *testing.T) {
 }
 
 func TestDoor(t *testing.T) {
-	d := must(newDoor(ServerConfig{RemoteConns: 2, RemoteDials: 3}))
-	from := func(ip string) netip.Prefix { return remotePrefix(&net.TCPAddr{IP: net.ParseIP(ip)}) }
+	d := newDoor(ServerConfig{RemoteConns: 2, RemoteDials: 3})
 	start := time.Unix(1, 0)
 	for i, step := range []struct {
 		leave, enter string
@@ -98,9 +98,9 @@ func TestDoor(t *testing.T) {
 		{"", "2001:db8::4", 21, true},
 	} {
 		if step.leave != "" {
-			d.leave(from(step.leave))
+			d.Leave(remote.HostOf(step.leave))
 		}
-		if err := d.enter(from(step.enter), start.Add(step.second*time.Second)); (err == nil) != step.admitted {
+		if err := d.enter(remote.HostOf(step.enter), start.Add(step.second*time.Second)); (err == nil) != step.admitted {
 			t.Errorf("step %d: %v", i+1, err)
 		}
 	}

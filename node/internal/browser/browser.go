@@ -13,6 +13,7 @@ import (
 
 	"github.com/coder/websocket"
 
+	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/node/internal/replica"
 	"github.com/canvasd/canvasd/node/internal/tasks"
 )
@@ -26,14 +27,14 @@ type Endpoint struct {
 	patience time.Duration
 	logger   *slog.Logger
 	tasks    *tasks.Group
-	clients  atomic.Int64
+	seats    *remote.Seats
 	serial   atomic.Int64
 }
 
 // New returns an endpoint with no connections. A peer has patience to
 // complete each handshake.
 func New(r *replica.Replica, patience time.Duration, logger *slog.Logger) *Endpoint {
-	return &Endpoint{replica: r, patience: patience, logger: logger, tasks: tasks.NewGroup()}
+	return &Endpoint{replica: r, patience: patience, logger: logger, tasks: tasks.NewGroup(), seats: remote.NewSeats(MaxClients, remote.MaxSockets)}
 }
 
 // Close ends every connection, and waits for that.
@@ -41,11 +42,12 @@ func (e *Endpoint) Close() { e.tasks.Stop() }
 
 // ServeHTTP upgrades a request, and returns when the client has gone.
 func (e *Endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	defer e.clients.Add(-1)
-	if e.clients.Add(1) > MaxClients {
-		http.Error(w, "this topic already has "+strconv.Itoa(MaxClients)+" WebSocket clients", http.StatusTooManyRequests)
+	host := remote.HostOf(r.RemoteAddr)
+	if err := e.seats.Take(host); err != nil {
+		http.Error(w, err.Error(), http.StatusTooManyRequests)
 		return
 	}
+	defer e.seats.Leave(host)
 	if e.tasks.Context().Err() != nil {
 		http.Error(w, "this topic is closed", http.StatusServiceUnavailable)
 		return
