@@ -87,8 +87,8 @@ func (f *follower) run(ctx context.Context) (err error) {
 			}
 		}
 		select {
-		case delivery := <-f.deliveries:
-			err = f.follow(delivery)
+		case first := <-f.deliveries:
+			err = f.followBurst(first)
 		case report := <-f.reports:
 			report()
 			err = f.failure
@@ -123,27 +123,50 @@ func (f *follower) rest(ctx context.Context) error {
 	return nil
 }
 
-func (f *follower) follow(d gossiplog.Delivery) (err error) {
+// A burst is the entries that the follower takes together, so that it reads a match once for all that they say of it.
+// The further it falls behind, the less each entry costs.
+type burst struct {
+	reread  map[amp.MatchID]struct{}
+	arrived map[gossiplog.ID]bool // those that the ratings do not hold yet
+	tally   Tally
+}
+
+func (f *follower) followBurst(d gossiplog.Delivery) error {
+	b := &burst{reread: make(map[amp.MatchID]struct{}), arrived: make(map[gossiplog.ID]bool)}
+	for taken := 1; ; d, taken = <-f.deliveries, taken+1 {
+		if err := f.follow(b, d); err != nil {
+			return err
+		}
+		if len(f.deliveries) == 0 || taken == maxDeliveries {
+			break
+		}
+	}
+	if err := f.refresh(slices.Collect(maps.Keys(b.reread)), b.arrived); err != nil {
+		return err
+	}
+	f.edit(func(s *summary) {
+		s.Cursor, s.Last = d.Cursor, d.ID
+		s.Tally.add(b.tally)
+	})
+	return nil
+}
+
+func (f *follower) follow(b *burst, d gossiplog.Delivery) error {
+	b.arrived[d.ID] = d.Cursor > f.rebuiltAt
 	payload, _ := session.Parse(d.Entry) // it was admitted
 	action, ok := payload.(*session.Action)
 	switch {
 	case !ok:
 	case action.Name == per.ActionRoster:
-		f.edit(func(s *summary) { s.Stale = s.Stale || d.Cursor > f.rebuiltAt })
+		f.edit(func(s *summary) { s.Stale = s.Stale || b.arrived[d.ID] })
 		f.callVoter()
 		f.watchers.wakeAll()
 	case action.Name == amp.ActionMatch:
-		err = f.followOpenings(action)
+		return f.followOpenings(action)
 	case strings.HasPrefix(action.Name, amp.ActionPrefix), action.Name == envelope.Action:
-		err = f.followMatches(d, action)
+		return f.followMatches(b, action)
 	}
-	if err == nil {
-		f.edit(func(s *summary) {
-			s.Cursor, s.Last = d.Cursor, d.ID
-			s.Tally.count(action)
-		})
-	}
-	return err
+	return nil
 }
 
 func (f *follower) followOpenings(action *session.Action) error {
@@ -162,7 +185,7 @@ func (f *follower) followOpenings(action *session.Action) error {
 				}
 				delete(f.reserved, id)
 			})
-			f.changed(id)
+			f.changed(amp.ActionMatch, id)
 		}
 		return nil
 	})
@@ -196,42 +219,48 @@ func giveUpTime(o amp.Opening) amp.Millis {
 	return o.Deadline + disputeTimeouts*(o.Deadline-o.Opened) + amp.MillisOf(time.Hour)
 }
 
-func (f *follower) followMatches(d gossiplog.Delivery, action *session.Action) error {
+func (f *follower) followMatches(b *burst, action *session.Action) error {
 	ids, err := f.config.Rules.Matches(action)
+	if err == nil && action.Name == amp.ActionChallenge {
+		err = f.followChallenges(action)
+	}
 	if err != nil {
 		return err
 	}
-	switch action.Name {
-	case amp.ActionChallenge:
-		err = errors.Join(f.followChallenges(action), f.refresh(ids, d))
-	case amp.ActionVote, amp.ActionResult:
-		err = f.refresh(ids, d)
+	b.tally.count(action, len(ids))
+	if action.Name == amp.ActionVote || action.Name == amp.ActionResult || action.Name == amp.ActionChallenge {
+		for _, id := range ids {
+			b.reread[id] = struct{}{}
+		}
 	}
-	for _, id := range ids {
-		f.changed(id)
-	}
-	return err
+	f.changed(action.Name, ids...)
+	return nil
 }
 
-// refresh reads matches again, after a delivery or else with the zero one.
-func (f *follower) refresh(ids []amp.MatchID, d gossiplog.Delivery) error {
-	return f.config.Log.View(func(view *gossiplog.View) error {
+// refresh reads distinct matches again, after the arrival of some entries or none.
+func (f *follower) refresh(ids []amp.MatchID, arrived map[gossiplog.ID]bool) error {
+	if len(ids) == 0 {
+		return nil
+	}
+	matches := make([]*amp.Match, 0, len(ids))
+	err := f.config.Log.View(func(view *gossiplog.View) error {
 		for _, id := range ids {
-			m, ok := f.config.Rules.Match(view, id, f.rerunOutcome)
-			if !ok {
-				continue
+			if m, ok := f.config.Rules.Match(view, id, f.rerunOutcome); ok {
+				matches = append(matches, m)
 			}
-			var arrived amp.Decision
-			if d.Cursor > f.rebuiltAt {
-				arrived = amp.Decision{Entry: d.ID, Match: id}
-			}
-			f.edit(func(s *summary) {
-				s.note(m)
-				s.Stale = s.Stale || !s.Ratings.update(m, arrived)
-			})
 		}
 		return nil
 	})
+	if err != nil {
+		return err
+	}
+	f.edit(func(s *summary) {
+		for _, m := range matches {
+			s.note(m)
+		}
+		s.Stale = s.Stale || !s.Ratings.update(matches, arrived)
+	})
+	return nil
 }
 
 func (s *summary) note(m *amp.Match) {
@@ -264,7 +293,9 @@ func (f *follower) rebuild(ctx context.Context) error {
 	}
 	f.edit(func(s *summary) { s.Ratings, s.Stale = ratings, false })
 	f.callVoter()
-	return f.refresh(slices.AppendSeq(slices.Collect(maps.Keys(f.summary.Active)), maps.Keys(f.summary.Faults)), gossiplog.Delivery{})
+	ids := slices.AppendSeq(slices.Collect(maps.Keys(f.summary.Active)), maps.Keys(f.summary.Faults))
+	slices.Sort(ids)
+	return f.refresh(slices.Compact(ids), nil)
 }
 
 // callVoter has the voter look at all that it may have to act on.

@@ -108,7 +108,7 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 	if err := v.claims.add(context.WithoutCancel(ctx), amp.Claim{Statement: &claim}); err != nil {
 		return err
 	}
-	v.changed(id)
+	v.changed(amp.ActionClaim, id)
 	return nil
 }
 
@@ -278,7 +278,7 @@ func (v *Verifier) carry(ctx context.Context, action string, args any, id amp.Ma
 	}
 	_, err := v.config.Writer.Act(ctx, action, args)
 	if err == nil && id != "" {
-		v.changed(id)
+		v.changed(action, id)
 	}
 	return err
 }

@@ -40,8 +40,12 @@ func (v *Verifier) Match(id amp.MatchID) (m *amp.Match, err error) {
 
 // Watch yields a match once this node knows of it, and again whenever it may have changed. It ends with an error.
 func (v *Verifier) Watch(ctx context.Context, id amp.MatchID) iter.Seq2[*amp.Match, error] {
+	return v.watch(ctx, id, true)
+}
+
+func (v *Verifier) watch(ctx context.Context, id amp.MatchID, votes bool) iter.Seq2[*amp.Match, error] {
 	return func(yield func(*amp.Match, error) bool) {
-		news, stop := v.watchers.add(id)
+		news, stop := v.watchers.add(id, votes)
 		defer stop()
 		for {
 			m, err := v.Match(id)
@@ -62,7 +66,7 @@ func (v *Verifier) Watch(ctx context.Context, id amp.MatchID) iter.Seq2[*amp.Mat
 // Await returns a match's result once it is final. It gives up with [ErrDisputed] or [ErrNotFinal]; to wait through
 // a dispute, use [Verifier.Watch].
 func (v *Verifier) Await(ctx context.Context, id amp.MatchID) (result amp.Logged[amp.Attestation], err error) {
-	for m, err := range v.Watch(ctx, id) {
+	for m, err := range v.watch(ctx, id, false) { // a result rests only on the votes before it
 		if err != nil {
 			return result, err
 		}

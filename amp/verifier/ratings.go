@@ -6,6 +6,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/gossiplog"
 )
 
 // tailLength is how many results can be undone, to make room for one that arrives late. An older gap takes a rebuild.
@@ -63,24 +64,38 @@ func (t *ratingTable) player(address common.Address) Player {
 	return Player{Address: address, Rating: amp.NewRating()}
 }
 
-// update brings a match up to date, after the arrival of an entry. It is not ok if that takes a rebuild.
-func (t *ratingTable) update(m *amp.Match, arrived amp.Decision) (ok bool) {
-	item, counts := counting(m)
-	if len(m.Results) > 0 {
-		if first := (amp.Decision{Entry: m.Results[0].Entry, Match: m.ID}); first.Compare(t.Sealed) <= 0 {
-			return counts && item.Decision == first && arrived != first
+// update brings distinct matches up to date, after the arrival of some entries. However many there are, it redoes the
+// tail once. It is not ok if that takes a rebuild.
+func (t *ratingTable) update(matches []*amp.Match, arrived map[gossiplog.ID]bool) (ok bool) {
+	var added []foldedItem
+	var changes []amp.Decision
+	dropped := make(map[amp.MatchID]bool)
+	for _, m := range matches {
+		item, counts := counting(m)
+		if len(m.Results) > 0 {
+			if first := (amp.Decision{Entry: m.Results[0].Entry, Match: m.ID}); first.Compare(t.Sealed) <= 0 {
+				if !counts || item.Decision != first || arrived[first.Entry] {
+					return false
+				}
+				continue
+			}
+		}
+		old, folded := t.InTail[m.ID]
+		if folded && counts && old == item.Decision {
+			continue
+		}
+		if folded {
+			dropped[m.ID], changes = true, append(changes, old)
+		}
+		if counts {
+			added, changes = append(added, item), append(changes, item.Decision)
 		}
 	}
-	old, folded := t.InTail[m.ID]
-	if folded && counts && old == item.Decision {
-		return true
-	}
-	if folded {
-		undone := t.undoFrom(old)
-		t.redo(undone[1:])
-	}
-	if counts {
-		t.redo(slices.Insert(t.undoFrom(item.Decision), 0, item))
+	if len(changes) > 0 {
+		undone := t.undoFrom(slices.MinFunc(changes, amp.Decision.Compare))
+		items := append(slices.DeleteFunc(undone, func(item foldedItem) bool { return dropped[item.Decision.Match] }), added...)
+		slices.SortFunc(items, func(a, b foldedItem) int { return a.Decision.Compare(b.Decision) })
+		t.redo(items)
 	}
 	return true
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -28,21 +29,28 @@ func decidedMatches(random *rand.Rand, n int) (matches []*amp.Match) {
 	return matches
 }
 
-func arrive(t *ratingTable, m *amp.Match) bool {
-	return t.update(m, amp.Decision{Entry: m.Results[0].Entry, Match: m.ID})
+func arrive(t *ratingTable, matches ...*amp.Match) bool {
+	arrived := make(map[gossiplog.ID]bool)
+	for _, m := range matches {
+		arrived[m.Results[0].Entry] = true
+	}
+	return t.update(matches, arrived)
 }
 
 func TestRatingsDoNotDependOnArrivalOrder(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
 	matches := decidedMatches(random, 200)
 	shuffled, ordered := newRatingTable(), newRatingTable()
-	for _, i := range random.Perm(len(matches)) {
-		arrive(shuffled, matches[i])
+	mixed := slices.Clone(matches)
+	random.Shuffle(len(mixed), func(i, j int) { mixed[i], mixed[j] = mixed[j], mixed[i] })
+	for burst := range slices.Chunk(mixed[:190], 7) {
+		arrive(shuffled, burst...)
 	}
-	for _, i := range random.Perm(len(matches))[:20] {
-		matches[i].Results[0].Value.Standing = amp.Refuted
-		shuffled.update(matches[i], amp.Decision{})
+	for _, m := range mixed[:20] {
+		m.Results[0].Value.Standing = amp.Refuted
 	}
+	shuffled.update(mixed[:10], nil)
+	arrive(shuffled, slices.Concat(mixed[10:30], mixed[190:])...) // some dropped, some as they were, and some new
 	for _, m := range matches {
 		arrive(ordered, m)
 	}
@@ -56,10 +64,10 @@ func TestOnlyAChangeBeforeTheTailTakesARebuild(t *testing.T) {
 	for _, m := range matches[1:] {
 		arrive(table, m)
 	}
-	if !table.update(matches[1], amp.Decision{}) {
+	if !table.update(matches[1:2], nil) {
 		t.Error("a late vote took a rebuild")
 	}
-	if matches[1].Results[0].Value.Standing = amp.Contested; table.update(matches[1], amp.Decision{}) || arrive(table, matches[0]) {
+	if matches[1].Results[0].Value.Standing = amp.Contested; table.update(matches[1:2], nil) || arrive(table, matches[0]) {
 		t.Error("an old result changed without a rebuild")
 	}
 }

@@ -28,7 +28,7 @@ func (f *follower) followChallenges(action *session.Action) error {
 				f.startRerun(receipt.ID)
 			}
 			for _, id := range f.config.Rules.MatchesUsing(view, receipt.ID) {
-				f.watchers.wake(id)
+				f.watchers.wake(amp.ActionChallenge, id)
 			}
 		}
 		return nil
@@ -83,10 +83,10 @@ func (f *follower) finishRerun(id per.ArtifactID, run per.Run, err error) error 
 		return nil
 	})
 	if err == nil {
-		err = f.refresh(ids, gossiplog.Delivery{})
+		err = f.refresh(ids, nil)
 	}
 	for _, id := range ids {
-		f.watchers.wake(id)
+		f.watchers.wake(amp.ActionChallenge, id)
 	}
 	return err
 }

@@ -64,40 +64,49 @@ func raise(signal chan<- struct{}) {
 // watchers are those who wait for news of matches.
 type watchers struct {
 	mu      sync.Mutex
-	byMatch map[amp.MatchID][]chan struct{}
+	byMatch map[amp.MatchID][]watcher
 }
 
-func (w *watchers) add(id amp.MatchID) (news <-chan struct{}, remove func()) {
+type watcher struct {
+	news  chan struct{}
+	votes bool // count as news
+}
+
+func (w *watchers) add(id amp.MatchID, votes bool) (news <-chan struct{}, remove func()) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.byMatch == nil {
-		w.byMatch = make(map[amp.MatchID][]chan struct{})
+		w.byMatch = make(map[amp.MatchID][]watcher)
 	}
-	signal := make(chan struct{}, 1)
-	w.byMatch[id] = append(w.byMatch[id], signal)
-	return signal, func() {
+	added := watcher{make(chan struct{}, 1), votes}
+	w.byMatch[id] = append(w.byMatch[id], added)
+	return added.news, func() {
 		w.mu.Lock()
 		defer w.mu.Unlock()
-		if w.byMatch[id] = slices.DeleteFunc(w.byMatch[id], func(c chan struct{}) bool { return c == signal }); len(w.byMatch[id]) == 0 {
+		if w.byMatch[id] = slices.DeleteFunc(w.byMatch[id], func(other watcher) bool { return other == added }); len(w.byMatch[id]) == 0 {
 			delete(w.byMatch, id)
 		}
 	}
 }
 
-func (w *watchers) wake(id amp.MatchID) {
+func (w *watchers) wake(action string, ids ...amp.MatchID) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for _, signal := range w.byMatch[id] {
-		raise(signal)
+	for _, id := range ids {
+		for _, watcher := range w.byMatch[id] {
+			if watcher.votes || action != amp.ActionVote {
+				raise(watcher.news)
+			}
+		}
 	}
 }
 
 func (w *watchers) wakeAll() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	for _, signals := range w.byMatch {
-		for _, signal := range signals {
-			raise(signal)
+	for _, watchers := range w.byMatch {
+		for _, watcher := range watchers {
+			raise(watcher.news)
 		}
 	}
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/internal/ethsig"
 	"github.com/canvasd/canvasd/session"
-	"github.com/canvasd/canvasd/signers"
 )
 
 // A Tally counts what the log's entries say, whatever their standing.
@@ -25,19 +24,22 @@ func (v *Verifier) Tally() Tally {
 	return Tally{Votes: maps.Clone(t.Votes), Settlements: t.Settlements}
 }
 
-// count takes an admitted action, or nil.
-func (t *Tally) count(action *session.Action) {
-	if action == nil || action.Name != amp.ActionVote && action.Name != amp.ActionSettled {
-		return
+// count takes an admitted action, and how many items it has.
+func (t *Tally) count(action *session.Action, items int) {
+	switch action.Name {
+	case amp.ActionSettled:
+		t.Settlements += items
+	case amp.ActionVote:
+		t.add(Tally{Votes: map[common.Address]int{ethsig.WalletOf(action.DID): items}})
 	}
-	var items []signers.Payload
-	_ = action.Args.Decode(&items) // admission has seen that it is a list
-	if action.Name == amp.ActionSettled {
-		t.Settlements += len(items)
-		return
+}
+
+func (t *Tally) add(more Tally) {
+	t.Settlements += more.Settlements
+	for verifier, votes := range more.Votes {
+		if t.Votes == nil {
+			t.Votes = make(map[common.Address]int)
+		}
+		t.Votes[verifier] += votes
 	}
-	if t.Votes == nil {
-		t.Votes = make(map[common.Address]int)
-	}
-	t.Votes[ethsig.WalletOf(action.DID)] += len(items)
 }

@@ -149,11 +149,11 @@ func (v *Verifier) Rules() *amp.Rules { return v.config.Rules }
 // Log returns the federation's log.
 func (v *Verifier) Log() *gossiplog.Log { return v.config.Log }
 
-// changed tells all who care that the log says something new about a match.
-func (v *Verifier) changed(id amp.MatchID) {
-	v.watchers.wake(id)
+// changed tells all who care that an action on the log says something new about matches.
+func (v *Verifier) changed(action string, ids ...amp.MatchID) {
+	v.watchers.wake(action, ids...)
 	if v.voter != nil {
-		v.voter.due.add(id)
+		v.voter.due.add(ids...)
 	}
 }
 

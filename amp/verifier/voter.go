@@ -124,19 +124,19 @@ func (v *voter) consider(ctx context.Context, ids []amp.MatchID) error {
 		return err
 	}
 	for i, err := range appendItems(ctx, v.Verifier, amp.ActionResult, r.results) {
-		if err := v.wrote(r.results[i].Match, err); err != nil {
+		if err := v.wrote(amp.ActionResult, r.results[i].Match, err); err != nil {
 			return err
 		}
 	}
 	for i, err := range appendItems(ctx, v.Verifier, amp.ActionVote, r.votes) {
-		if err := v.wrote(r.votes[i].Match, err); err != nil {
+		if err := v.wrote(amp.ActionVote, r.votes[i].Match, err); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (v *voter) wrote(id amp.MatchID, err error) error {
+func (v *voter) wrote(action string, id amp.MatchID, err error) error {
 	if errors.Is(err, gossiplog.ErrInvalid) {
 		v.config.Logger.Warn("the log refused this verifier's entry", "match", id, "error", err)
 		v.cases[id].transcriptsSearched = 0
@@ -144,7 +144,7 @@ func (v *voter) wrote(id amp.MatchID, err error) error {
 		return nil
 	}
 	if err == nil {
-		v.changed(id)
+		v.changed(action, id)
 	}
 	return err
 }
