@@ -60,6 +60,7 @@ func newRootCommand() *cobra.Command {
 	root.Version = buildVersion().Version
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.PersistentFlags().Bool("json", false, "print results as JSON")
+	root.PersistentFlags().String(profileFlag, "", "write a CPU profile of the command to this `file`, for go tool pprof")
 	return root
 }
 
@@ -94,7 +95,7 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		if run := cmd.RunE; run != nil {
 			cmd.RunE = func(cmd *cobra.Command, args []string) error {
 				begun = true
-				return run(cmd, args)
+				return profiled(cmd, func() error { return run(cmd, args) })
 			}
 		}
 	})
