@@ -1,12 +1,11 @@
-// Package matchload drives verifiers with many matches at once, for benchmarks. It works in steps, so that a caller
-// can leave the players' signing untimed, and run each verifier in a process of its own.
+// Package matchload drives verifiers with many matches at once, for benchmarks. The verifiers may be in other processes.
 package matchload
 
 import (
 	"context"
 	"crypto/ecdsa"
 	"fmt"
-	"sync/atomic"
+	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
@@ -17,22 +16,33 @@ import (
 )
 
 const (
-	// inFlight is how many callers one verifier has at a time.
-	inFlight = 256
-	players  = 1000
+	players = 1000
+	// maxRound is how many matches are opened before they are settled.
+	maxRound = verifier.DefaultMaxActive / 2
 )
 
-// A Load is a fixed set of players, the same in every process.
-type Load struct {
-	wallets []common.Address
-	keys    map[common.Address]*ecdsa.PrivateKey
+// A Node has one verifier take a step, by [Step.Take].
+type Node func(context.Context, Step) ([]Match, error)
+
+// A Timer runs while the verifiers work.
+type Timer interface {
+	StartTimer()
+	StopTimer()
 }
 
-// New makes the players' keys, which takes some tens of milliseconds.
-func New() (*Load, error) {
-	l := &Load{keys: make(map[common.Address]*ecdsa.PrivateKey)}
-	for i := range players {
-		key, err := crypto.ToECDSA(crypto.Keccak256(fmt.Appendf(nil, "player %d", i)))
+// A Load is players, and a federation that has had no matches but theirs.
+type Load struct {
+	nodes   []Node
+	wallets []common.Address
+	keys    map[common.Address]*ecdsa.PrivateKey
+	played  int
+}
+
+// New returns a load on all of a federation's verifiers.
+func New(nodes []Node) (*Load, error) {
+	l := &Load{nodes: nodes, keys: make(map[common.Address]*ecdsa.PrivateKey)}
+	for range players {
+		key, err := crypto.GenerateKey()
 		if err != nil {
 			return nil, err
 		}
@@ -42,36 +52,38 @@ func New() (*Load, error) {
 	return l, nil
 }
 
-// A Match is what its players are told of it.
-type Match struct {
-	ID      amp.MatchID
-	Players [2]common.Address
-	Domain  amp.SigningDomain
-}
-
-// A Claim is a statement and the player who signed it.
-type Claim struct {
-	Player    common.Address
-	Statement amp.Statement
-}
-
-// Open has a verifier open matches.
-func (l *Load) Open(ctx context.Context, v *verifier.Verifier, count int) ([]Match, error) {
-	matches := make([]Match, count)
-	return matches, each(ctx, count, func(ctx context.Context, i int) error {
-		a, b := l.wallets[2*i%players], l.wallets[(2*i+1)%players]
-		m, err := v.Open(ctx, 0, a, b)
-		if err == nil {
-			matches[i] = Match{ID: m.ID, Players: [2]common.Address{a, b}, Domain: m.Opening.Value.Domain}
+// Play has the verifiers share some matches. The timer runs until every node has every opening, stands while the
+// players sign, and runs from their claims until every node has rated every result.
+func (l *Load) Play(ctx context.Context, matches int, timer Timer) error {
+	for ; matches > 0; matches -= maxRound {
+		opened, err := l.take(ctx, timer, l.openings(min(matches, maxRound)))
+		if err != nil {
+			return err
 		}
-		return err
-	})
+		l.played += len(opened)
+		claims, err := l.claims(opened)
+		if err != nil {
+			return err
+		}
+		if _, err := l.take(ctx, timer, claims); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// Sign has both players of each match claim a draw, which neither claim settles alone. It deals the claims among some
-// verifiers, so that with several a match's two go to different ones.
-func (l *Load) Sign(matches []Match, verifiers int) ([][]Claim, error) {
-	claims := make([][]Claim, verifiers)
+func (l *Load) openings(matches int) []Step {
+	steps := slices.Repeat([]Step{{Opened: l.played + matches}}, len(l.nodes))
+	for i := range matches {
+		step := &steps[i%len(steps)]
+		step.Open = append(step.Open, Pair{l.wallets[2*i%players], l.wallets[(2*i+1)%players]})
+	}
+	return steps
+}
+
+// claims are for draws, which neither claim settles alone. With several verifiers, a match's two go to different ones.
+func (l *Load) claims(matches []Match) ([]Step, error) {
+	steps := slices.Repeat([]Step{{Results: l.played}}, len(l.nodes))
 	for i, m := range matches {
 		draw := amp.Statement{Match: m.ID, Outcome: amp.Draw, Transcript: crypto.Keccak256Hash([]byte(m.ID)), Domain: m.Domain}
 		for seat, player := range m.Players {
@@ -79,60 +91,26 @@ func (l *Load) Sign(matches []Match, verifiers int) ([][]Claim, error) {
 			if err != nil {
 				return nil, err
 			}
-			to := (i + seat) % verifiers
-			claims[to] = append(claims[to], Claim{Player: player, Statement: signed})
+			step := &steps[(i+seat)%len(steps)]
+			step.Claims = append(step.Claims, Claim{Player: player, Statement: signed})
 		}
 	}
-	return claims, nil
+	return steps, nil
 }
 
-// Settle submits claims to a verifier as AMP's port does: each caller waits for the match's final result.
-func Settle(ctx context.Context, v *verifier.Verifier, claims []Claim) error {
-	return each(ctx, len(claims), func(ctx context.Context, i int) error {
-		s := claims[i].Statement
-		if err := v.Submit(ctx, claims[i].Player, s.Match, s.Outcome, s.Transcript[:], s.Signature); err != nil {
-			return err
-		}
-		result, err := v.Await(ctx, s.Match)
-		if err == nil && result.Value.Outcome != s.Outcome {
-			err = fmt.Errorf("match %s ended in %q", s.Match, result.Value.Outcome)
-		}
-		return err
-	})
-}
-
-// WaitFor returns once a verifier has counted so many openings and rated so many results in all.
-func WaitFor(ctx context.Context, v *verifier.Verifier, opened, results int) error {
-	for {
-		changed := v.Log().Changed()
-		if err := v.WaitCaughtUp(ctx); err != nil {
-			return err
-		}
-		stats := v.Stats()
-		if stats.Opened >= opened && stats.Results >= results {
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return fmt.Errorf("with %d of %d openings and %d of %d results: %w", stats.Opened, opened, stats.Results, results, ctx.Err())
-		}
-	}
-}
-
-// each does jobs in order, inFlight at a time.
-func each(ctx context.Context, jobs int, do func(context.Context, int) error) error {
-	callers, ctx := errgroup.WithContext(ctx)
-	var taken atomic.Int64
-	for range min(jobs, inFlight) {
-		callers.Go(func() error {
-			for i := int(taken.Add(1)); i <= jobs; i = int(taken.Add(1)) {
-				if err := do(ctx, i-1); err != nil {
-					return err
-				}
+func (l *Load) take(ctx context.Context, timer Timer, steps []Step) ([]Match, error) {
+	opened := make([][]Match, len(steps))
+	nodes, ctx := errgroup.WithContext(ctx)
+	timer.StartTimer()
+	for i, node := range l.nodes {
+		nodes.Go(func() (err error) {
+			if opened[i], err = node(ctx, steps[i]); err != nil {
+				return fmt.Errorf("verifier %d: %w", i, err)
 			}
 			return nil
 		})
 	}
-	return callers.Wait()
+	err := nodes.Wait()
+	timer.StopTimer()
+	return slices.Concat(opened...), err
 }

@@ -7,16 +7,11 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
-	"slices"
 	"syscall"
 	"testing"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
-	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/internal/matchload"
-	"github.com/canvasd/canvasd/testnet"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
@@ -29,51 +24,42 @@ func BenchmarkMatches(b *testing.B) {
 	}
 }
 
+// A cpuTimer also counts the process's processor time.
+type cpuTimer struct {
+	*testing.B
+	cpu time.Duration
+}
+
+func (t *cpuTimer) StartTimer() {
+	t.cpu -= cpuTime(t.B)
+	t.B.StartTimer()
+}
+
+func (t *cpuTimer) StopTimer() {
+	t.B.StopTimer()
+	t.cpu += cpuTime(t.B)
+}
+
 func benchmarkMatches(b *testing.B, verifiers int) {
-	const maxRound = verifier.DefaultMaxActive / 2
 	b.StopTimer()
 	ctx, cancel := context.WithTimeout(b.Context(), 5*time.Minute)
 	defer cancel()
-	load, err := matchload.New()
+	fed := fednet.New(b, fednet.Config{Nodes: verifiers})
+	var nodes []matchload.Node
+	for i := range verifiers {
+		nodes = append(nodes, func(ctx context.Context, step matchload.Step) ([]matchload.Match, error) {
+			return step.Take(ctx, fed.Node(i).Member.Verifier())
+		})
+	}
+	load, err := matchload.New(nodes)
 	check(b, err)
-	fed := fednet.New(b, fednet.Config{Nodes: verifiers, Mesh: testnet.Config{Dir: b.TempDir()}})
-
-	var cpu time.Duration
-	timed := func(step func(ctx context.Context, i int, v *verifier.Verifier) error) {
-		nodes, ctx := errgroup.WithContext(ctx)
-		cpu -= cpuTime(b)
-		b.StartTimer()
-		for i := range verifiers {
-			nodes.Go(func() error { return step(ctx, i, fed.Node(i).Member.Verifier()) })
-		}
-		check(b, nodes.Wait())
-		b.StopTimer()
-		cpu += cpuTime(b)
-	}
-	for done := 0; done < b.N; {
-		round := min(maxRound, b.N-done)
-		done += round
-		opened := make([][]matchload.Match, verifiers)
-		timed(func(ctx context.Context, i int, v *verifier.Verifier) (err error) {
-			if opened[i], err = load.Open(ctx, v, (round+i)/verifiers); err != nil {
-				return err
-			}
-			return matchload.WaitFor(ctx, v, done, 0)
-		})
-		claims, err := load.Sign(slices.Concat(opened...), verifiers)
-		check(b, err)
-		timed(func(ctx context.Context, i int, v *verifier.Verifier) error {
-			if err := matchload.Settle(ctx, v, claims[i]); err != nil {
-				return err
-			}
-			return matchload.WaitFor(ctx, v, done, done)
-		})
-	}
+	timer := &cpuTimer{B: b}
+	check(b, load.Play(ctx, b.N, timer))
 
 	matches := float64(b.N)
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(matches/b.Elapsed().Seconds(), "matches/s")
-	b.ReportMetric(cpu.Seconds()*1e6/matches, "cpu-µs/match")
+	b.ReportMetric(timer.cpu.Seconds()*1e6/matches, "cpu-µs/match")
 	b.ReportMetric(float64(fed.Node(0).Member.Topic().Log().Status().Entries)/matches, "entries/match")
 	check(b, fed.Stop(0))
 	b.ReportMetric(float64(sizeOf(b, fed.Mesh().Dir(0)))/matches, "disk-B/match")

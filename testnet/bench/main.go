@@ -42,6 +42,7 @@ func sections() []section {
 		{"latency", speedTable, measureLatency},
 		{"footprint", speedTable, measureFootprint},
 		{"sessions", speedTable, measureSessions},
+		{"matches", speedTable, measureMatches},
 		{"growth", growthTable, measureGrowth},
 		{"heap", growthTable, measureHeap},
 		{"gap", growthTable, measureGap},
@@ -50,7 +51,7 @@ func sections() []section {
 }
 
 func jobs() []servable {
-	return []servable{limitsJob, appendsJob, senderJob, receiverJob, insertsJob, growthJob, gapJob, topicsJob}
+	return []servable{limitsJob, appendsJob, senderJob, receiverJob, insertsJob, growthJob, gapJob, topicsJob, verifierJob}
 }
 
 // options are the flags.
