@@ -3,6 +3,7 @@ package per
 import (
 	"encoding/json"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -80,6 +81,22 @@ func TestMalformedRostersAreRefused(t *testing.T) {
 		if _, err := m.Sign(root.key); err == nil && m.Topic == f.topic {
 			t.Errorf("Sign did not notice %q", words)
 		}
+	}
+}
+
+func TestTheLargestRosterIsAdmitted(t *testing.T) {
+	f := newFederation(t)
+	base := f.heads()
+	for i := range maxHeads {
+		must(f.write(base, alice, ActionArtifact, Data([]byte(strconv.Itoa(i)))))
+	}
+	m := f.next(nil)
+	for i := len(m.Principals); i < maxPrincipals; i++ {
+		m.Principals = append(m.Principals, as(newWallet(strconv.Itoa(i)), Audit))
+	}
+	f.publish(alice, m)
+	if r := f.roster(); len(r.Principals) != maxPrincipals || len(r.Heads) != maxHeads {
+		t.Errorf("the roster in force has %d principals and %d heads", len(r.Principals), len(r.Heads))
 	}
 }
 

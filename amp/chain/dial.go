@@ -3,6 +3,8 @@ package chain
 import (
 	"context"
 	"errors"
+	"fmt"
+	"io"
 	"math/big"
 	"net/http"
 	"net/url"
@@ -72,6 +74,17 @@ func (e endpoint) RoundTrip(request *http.Request) (*http.Response, error) {
 		response.Body.Close()
 		return nil, errors.New("the node answered " + response.Status)
 	}
-	response.Body = http.MaxBytesReader(nil, response.Body, maxResponse)
+	response.Body = boundedBody{http.MaxBytesReader(nil, response.Body, maxResponse)}
 	return response, nil
+}
+
+// A boundedBody names its limit, where net/http would blame the request.
+type boundedBody struct{ io.ReadCloser }
+
+func (b boundedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	if _, over := errors.AsType[*http.MaxBytesError](err); over {
+		err = fmt.Errorf("the node's answer is over the limit of %d MiB", maxResponse>>20)
+	}
+	return n, err
 }

@@ -3,6 +3,7 @@ package control
 import (
 	"bytes"
 	"context"
+	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"io"
@@ -89,5 +90,27 @@ func TestStoppingEndsACall(t *testing.T) {
 	})
 	if err := Call(t.Context(), conn, Request{}, Streams{Notice: func(string) { stop() }}, ignore); err == nil {
 		t.Error("the call succeeded")
+	}
+}
+
+func TestFrameLimit(t *testing.T) {
+	payload := make([]byte, maxFrame+1)
+	conn, _ := serve(t, func(_ context.Context, x *Exchange) error {
+		return errors.Join(x.Result(payload[:maxFrame]), x.Result(payload))
+	})
+	received := 0
+	err := Call(t.Context(), conn, Request{}, Streams{}, func(result json.RawMessage) error {
+		received += len(result)
+		return nil
+	})
+	if received != maxFrame || err == nil || !strings.Contains(err.Error(), "over the limit") {
+		t.Errorf("got %d bytes, and %v", received, err)
+	}
+
+	near, far := net.Pipe()
+	defer near.Close()
+	go func() { _, _ = far.Write(binary.BigEndian.AppendUint32([]byte{byte(kindData)}, maxFrame+1)) }()
+	if _, _, err := newLink(near).receive(); err == nil || !strings.Contains(err.Error(), "over the limit") {
+		t.Errorf("a frame that claims one byte more gave %v", err)
 	}
 }

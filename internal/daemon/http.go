@@ -21,7 +21,7 @@ const (
 	httpGrace       = 5 * time.Second
 	httpHeaderTime  = 10 * time.Second
 	httpIdleTime    = 2 * time.Minute
-	httpHeaderBytes = 64 << 10
+	httpHeaderBytes = 60 << 10 // net/http reads 4 KiB more
 	httpConnections = 4096
 )
 

@@ -5,6 +5,7 @@
 package evidence
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
@@ -99,19 +100,25 @@ func (f *File) Write(w io.Writer) error {
 }
 
 // Read parses a file, in any Unicode encoding. It checks nothing of what the file says.
-func Read(r io.Reader) (*File, error) {
-	limited := &io.LimitedReader{R: textfile.NewReader(r), N: MaxFileSize + 1}
-	decoder, f := json.NewDecoder(limited), new(File)
+func Read(r io.Reader) (*File, error) { return read(r, MaxFileSize) }
+
+func read(r io.Reader, limit int64) (*File, error) {
+	// A decoder on the stream itself would scan trailing space again after each read, in quadratic time.
+	text, err := io.ReadAll(io.LimitReader(textfile.NewReader(r), limit+1))
+	if err != nil {
+		return nil, fmt.Errorf("reading the evidence: %w", err)
+	} else if int64(len(text)) > limit {
+		return nil, fmt.Errorf("the evidence is over the limit of %d MiB", limit>>20)
+	}
+	decoder, f := json.NewDecoder(bytes.NewReader(bytes.TrimSpace(text))), new(File)
 	decoder.DisallowUnknownFields()
-	err := decoder.Decode(f)
+	err = decoder.Decode(f)
 	if err == nil {
 		if _, end := decoder.Token(); !errors.Is(end, io.EOF) {
 			err = errors.New("there is more after its end")
 		}
 	}
 	switch {
-	case limited.N == 0:
-		return nil, fmt.Errorf("the evidence is over the limit of %d MiB", MaxFileSize>>20)
 	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return nil, errors.New("the evidence is empty, or has been cut short")
 	case err != nil:

@@ -108,6 +108,21 @@ func TestBadFrames(t *testing.T) {
 	}
 }
 
+func TestSegmentsAndDepthUpToTheirLimits(t *testing.T) {
+	segments := make([][]pointer, MaxSegments)
+	segments[0] = []pointer{0}
+	parse(t, frame(segments...))
+	for _, depth := range []int{MaxDepth, MaxDepth + 1} {
+		s := parse(t, frame(append(slices.Repeat([]pointer{structPointer(Size{0, 1})}, depth), 0))).Root()
+		for range depth - 1 {
+			s = s.Struct(0)
+		}
+		if err := s.Err(); (err != nil) != (depth > MaxDepth) {
+			t.Errorf("%d nested structs gave %v", depth, err)
+		}
+	}
+}
+
 func TestClaimedSizeIsNotAllocated(t *testing.T) {
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
