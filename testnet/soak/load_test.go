@@ -46,8 +46,8 @@ func (l *league) login(ctx context.Context, node, player int) (*client.Player, e
 	return conn.Login(ctx, 0, fedtest.Named(fmt.Sprint("player ", player%population)).Key)
 }
 
-// playMatch has two players meet from different nodes, and agree. In every other match one of them loses its
-// connection first, and goes on at the third node.
+// playMatch has two players meet from different nodes, and agree on a draw, which keeps their ratings near enough to
+// meet again. In every other match one of them loses its connection first, and goes on at the third node.
 func (l *league) playMatch(ctx context.Context, turn int) error {
 	players, ctx := errgroup.WithContext(ctx)
 	for i := range 2 {
@@ -71,7 +71,7 @@ func (l *league) playMatch(ctx context.Context, turn int) error {
 			if _, err := match.Listen(ctx); err != nil {
 				return err
 			}
-			_, err = match.Submit(ctx, amp.WinA, common.Hash{1})
+			_, err = match.Submit(ctx, amp.Draw, common.Hash{1})
 			return err
 		})
 	}
