@@ -5,6 +5,8 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+
+	"github.com/canvasd/canvasd/internal/dagcbor"
 )
 
 // maxEventOverhead is more than an unpadded insert adds to its tuple.
@@ -66,12 +68,11 @@ func DecodeEvent(data []byte) (Event, error) {
 	if err != nil {
 		return Event{}, err
 	}
-	// The clock in the key can only be held against the tuple's by decoding that.
 	id, err := IDFromBytes(key)
 	if err != nil || newID(id.Clock(), tuple) != id {
 		return Event{}, violation("the key %.20x is not that of the entry sent with it", key)
 	}
-	if entry, err := Decode(tuple); err == nil && entry.ID != id {
+	if hasOtherClock(tuple, id.Clock()) {
 		return Event{}, violation("the key %x has another clock than the entry sent with it", key)
 	}
 	// Queues count a tuple's bytes, so a small one must not keep a padded frame alive.
@@ -79,6 +80,18 @@ func DecodeEvent(data []byte) (Event, error) {
 		tuple = bytes.Clone(tuple)
 	}
 	return Event{Insert: &Insert{ID: id, Tuple: tuple}}, nil
+}
+
+// hasOtherClock reports whether a tuple is an entry with another clock. The log will decode it anyway, so that is done
+// here only if a glance does not find the clock that is expected.
+func hasOtherClock(tuple []byte, clock uint64) bool {
+	r := dagcbor.NewReader(tuple)
+	_, _, _, _, _, _ = r.List(), r.List(), r.TextBytes(), r.TextBytes(), r.Bytes(), r.TextBytes() // signature and topic
+	if r.Uint() == clock && r.Err() == nil {
+		return false
+	}
+	entry, err := Decode(tuple)
+	return err == nil && entry.Clock != clock
 }
 
 // ReadEvent reads the next event of a push stream, or returns [io.EOF] at its end.

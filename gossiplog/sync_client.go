@@ -5,16 +5,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 )
 
 const (
 	// maxWindow is how many nodes are asked about at once, and maxWindowChildren how many answers are then kept.
-	maxWindow         = 128
+	maxWindow         = 256
 	maxWindowChildren = 1 << 16
 	// maxValueCalls is how many calls for entries are open at once.
-	maxValueCalls = 16
+	maxValueCalls = 64
 	// maxFruitlessStreams is how many streams in a row may end without getting the walk any further.
 	maxFruitlessStreams = 5
 	// barrenPatience is how many times Config.Patience a sync may go on without bringing an entry.
@@ -42,7 +41,7 @@ func (l *Log) Sync(ctx context.Context, open Opener) (added int, err error) {
 
 	w := &walk{log: l, window: maxWindow, keysPerCall: maxBatchEntries / 2}
 	for fruitless := 0; ; {
-		from, addedBefore, asked := w.done, added, w.keysPerCall
+		from, addedBefore := w.done, added
 		err := w.overStream(ctx, open, count)
 		_, broken := errors.AsType[*brokenError](err)
 		switch {
@@ -54,7 +53,7 @@ func (l *Log) Sync(ctx context.Context, open Opener) (added int, err error) {
 			return added, fmt.Errorf("%w: %w", ErrProtocol, err)
 		case errors.Is(err, ErrMissingParents):
 			w.done = ID{} // between streams the peer got entries in the part already walked
-		case w.fetching && max(asked, w.keysPerCall) > 1 && (broken || errors.Is(err, errFrameSize)):
+		case w.crowded && (broken || errors.Is(err, errFrameSize)):
 			w.keysPerCall = 1 // the entries asked for may not have fitted a frame
 		case !errors.Is(err, errAborted) && (!broken || w.done == from):
 			return added, err
@@ -78,14 +77,14 @@ type walk struct {
 	keysPerCall int
 
 	// These belong to the current stream.
-	stream   *syncStream
-	deliver  func([]candidate) bool
-	lastKey  [maxLevel]*ID // on each level
-	fetching bool
+	stream  *syncStream
+	deliver func([]candidate) bool
+	lastKey [maxLevel]*ID // on each level
+	crowded bool          // a call for several entries is open
 }
 
 func (w *walk) overStream(ctx context.Context, open Opener, report func(Result) error) (err error) {
-	w.lastKey, w.fetching = [maxLevel]*ID{}, false
+	w.lastKey, w.crowded = [maxLevel]*ID{}, false
 	if w.stream, err = w.log.dialSync(ctx, open); err != nil {
 		return err
 	}
@@ -105,35 +104,38 @@ func (w *walk) overStream(ctx context.Context, open Opener, report func(Result) 
 
 // visit fetches what is missing below some nodes of one level.
 func (w *walk) visit(level int, nodes []child) error {
+	if level == 1 {
+		return (&fetch{walk: w, parents: nodes}).run()
+	}
 	for len(nodes) > 0 {
-		children, answered, err := w.childrenOf(level, nodes[:min(len(nodes), w.window)])
+		children, answered, err := w.readChildren(level, w.askChildren(level, nodes))
 		if err != nil {
 			return err
 		}
 		nodes = nodes[answered:]
-		last := children[len(children)-1].key
 		if children, err = w.unknown(level-1, children); err != nil {
 			return err
 		}
-		if level > 1 {
-			err = w.visit(level-1, children)
-		} else if err = w.fetch(children); err == nil && last.Compare(w.done) > 0 {
-			w.done = last
-		}
-		if err != nil {
+		if err := w.visit(level-1, children); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// childrenOf returns the children of the first few parents, and of at least one.
-func (w *walk) childrenOf(level int, parents []child) (all []child, answered int, err error) {
-	calls := make([][]byte, len(parents))
-	for i, parent := range parents {
+// askChildren asks about the first few parents, and returns those.
+func (w *walk) askChildren(level int, parents []child) (asked []child) {
+	asked = parents[:min(len(parents), w.window)]
+	calls := make([][]byte, len(asked))
+	for i, parent := range asked {
 		calls[i] = appendAddress(nil, level, parent.key)
 	}
 	w.stream.ask(getChildren, calls...)
+	return asked
+}
+
+// readChildren reads all the answers, and returns the children of the first few parents, and of at least one.
+func (w *walk) readChildren(level int, parents []child) (all []child, answered int, err error) {
 	for _, parent := range parents {
 		children, err := w.stream.children(treeNode{level, parent})
 		if err != nil {
@@ -187,55 +189,4 @@ func (t *tree) hasNode(level int, node child) (bool, error) {
 		return false, nil
 	}
 	return parentHash(children) == node.hash, err
-}
-
-// fetch passes the entries of some leaves to the pipeline, sizing its calls by the entries that it has seen.
-func (w *walk) fetch(leaves []child) error {
-	w.fetching = true
-	for len(leaves) > 0 {
-		burst := leaves[:min(len(leaves), maxValueCalls*w.keysPerCall)]
-		leaves = leaves[len(burst):]
-		groups := slices.Collect(slices.Chunk(burst, w.keysPerCall))
-		calls := make([][]byte, len(groups))
-		for i, group := range groups {
-			for _, leaf := range group {
-				calls[i] = appendField(calls[i], 1, leaf.key[:])
-			}
-		}
-		w.stream.ask(getValues, calls...)
-		largest := 1
-		for _, group := range groups {
-			size, err := w.receive(group)
-			if err != nil {
-				return err
-			}
-			largest = max(largest, size)
-		}
-		w.keysPerCall = min(max(1, maxBatchBytes/largest), maxBatchEntries)
-	}
-	w.fetching = false
-	return nil
-}
-
-func (w *walk) receive(leaves []child) (largest int, err error) {
-	body, err := w.stream.answer(getValues)
-	if err != nil {
-		return 0, err
-	}
-	tuples, err := repeated(body, len(leaves))
-	if err != nil {
-		return 0, err
-	}
-	if len(tuples) < len(leaves) {
-		return 0, violation("it sent %d of the %d entries asked for", len(tuples), len(leaves))
-	}
-	batch := make([]candidate, len(tuples))
-	for i, tuple := range tuples {
-		batch[i], largest = candidate{tuple: tuple, promised: &leaves[i]}, max(largest, len(tuple))
-	}
-	if !w.deliver(batch) {
-		return 0, errPipelineEnded
-	}
-	w.done = leaves[len(leaves)-1].key
-	return largest, nil
 }

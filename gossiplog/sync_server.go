@@ -2,17 +2,23 @@ package gossiplog
 
 import (
 	"bufio"
+	"bytes"
 	"context"
 	"errors"
 	"io"
 	"sync"
 	"time"
 
+	"github.com/dgraph-io/badger/v4"
 	"google.golang.org/protobuf/encoding/protowire"
 )
 
-// snapshotPatience is how many times Config.Patience a sync stream may hold its snapshot.
-const snapshotPatience = 3
+const (
+	// snapshotPatience is how many times Config.Patience a sync stream may hold its snapshot.
+	snapshotPatience = 3
+	// minRunLength is how many entries a call must ask for to be worth an iterator.
+	minRunLength = 32
+)
 
 var errAborted = errors.New("the server's time for the stream is up")
 
@@ -145,16 +151,48 @@ func answerValues(tx txn, request []byte) (body []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	for _, id := range ids {
-		tuple, err := tx.tuple(id)
+	read := tx.tuple
+	if len(ids) >= minRunLength {
+		run := &runReader{tx: tx, it: tx.NewIterator(badger.IteratorOptions{})}
+		defer run.it.Close()
+		read = run.tuple
+	}
+	for i, id := range ids {
+		tuple, err := read(id)
 		if errors.Is(err, ErrNotFound) {
 			return nil, violation("it asked for entry %s, which the tree does not hold", id)
 		} else if err != nil {
 			return nil, err
+		}
+		if i == 0 { // entries tend to be alike
+			body = make([]byte, 0, min(len(ids)*(len(tuple)+8), maxBatchBytes))
 		}
 		if body = appendField(body, 1, tuple); 1+protowire.SizeBytes(len(body)) > MaxFrameSize {
 			return nil, &OversizedError{IDs: ids}
 		}
 	}
 	return body, nil
+}
+
+// A runReader reads entries that are mostly neighbours, as those of a catch-up are, without a search for each.
+type runReader struct {
+	tx     txn
+	it     *badger.Iterator
+	record []byte
+}
+
+// tuple is valid until the next call. A miss is left to the plain read, which can tell absence from damage.
+func (r *runReader) tuple(id ID) (_ []byte, err error) {
+	key := entryKey(id)
+	found := func() bool { return r.it.Valid() && bytes.Equal(r.it.Item().Key(), key) }
+	if !found() {
+		if r.it.Seek(key); !found() {
+			return r.tx.tuple(id)
+		}
+	}
+	if r.record, err = r.it.Item().ValueCopy(r.record); err != nil {
+		return nil, err
+	}
+	r.it.Next()
+	return tupleIn(id, r.record)
 }

@@ -14,7 +14,7 @@ import (
 // An Opener opens a new sync stream to one peer. Closing the stream must interrupt its reads and writes.
 type Opener = func(context.Context) (io.ReadWriteCloser, error)
 
-// A syncStream is the client's end of one stream. Requests go out in bursts, ahead of their answers.
+// A syncStream is the client's end of one stream. Requests go out ahead of their answers.
 type syncStream struct {
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
@@ -23,6 +23,7 @@ type syncStream struct {
 	in       *bufio.Reader
 	patience time.Duration
 	silence  *time.Timer
+	requests chan []byte
 	writing  sync.WaitGroup
 }
 
@@ -37,7 +38,21 @@ func (l *Log) dialSync(ctx context.Context, open Opener) (*syncStream, error) {
 	s.silence = time.AfterFunc(s.patience, func() { s.cancel(violation("it sent nothing for %v", s.patience)) })
 	s.silence.Stop()
 	context.AfterFunc(s.ctx, func() { _ = s.shut() })
+	s.requests = make(chan []byte, maxValueCalls+1)
+	s.writing.Go(s.write)
 	return s, nil
+}
+
+// write has a goroutine of its own, since a peer may read no more until its answers are read.
+func (s *syncStream) write() {
+	for {
+		select {
+		case frames := <-s.requests:
+			_, _ = s.stream.Write(frames) // a failure shows as a missing answer
+		case <-s.ctx.Done():
+			return
+		}
+	}
 }
 
 // Read gives the peer a fixed time to send something.
@@ -53,14 +68,21 @@ func (s *syncStream) close() {
 	s.writing.Wait()
 }
 
-// ask sends calls of one kind without waiting, since a peer may read no more until its answers are read.
-// All earlier calls must have been answered.
+// ask queues calls of one kind. There is room for all that can be open, unless the peer answers what it has not read.
 func (s *syncStream) ask(call protowire.Number, bodies ...[]byte) {
+	if len(bodies) == 0 {
+		return
+	}
 	var frames []byte
 	for _, body := range bodies {
 		frames = appendFrame(frames, appendField(nil, call, body))
 	}
-	s.writing.Go(func() { _, _ = s.stream.Write(frames) }) // a failure shows as a missing answer
+	s.silence.Reset(s.patience)
+	defer s.silence.Stop()
+	select {
+	case s.requests <- frames:
+	case <-s.ctx.Done():
+	}
 }
 
 // answer reads the response to the oldest open call.

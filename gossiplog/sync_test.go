@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -186,6 +187,24 @@ func TestServer(t *testing.T) {
 			t.Errorf("%s: %x, %v", name, got, err)
 		}
 	}
+}
+
+func TestServerAnswersALongListInAnyOrder(t *testing.T) {
+	l, entries := unsignedLog(t), chain(trusting{}, 2*minRunLength, counter)
+	insertAll(t, l, entries...)
+	var request, want []byte
+	for _, e := range slices.Concat(entries[9:], entries[5:6], entries[5:7], entries[:1]) {
+		request, want = appendField(request, 1, e.ID[:]), appendField(want, 1, e.Tuple)
+	}
+	_ = l.read(func(tx txn) error {
+		if got, err := answerValues(tx, request); err != nil || !bytes.Equal(got, want) {
+			t.Errorf("got %d bytes, want %d others: %v", len(got), len(want), err)
+		}
+		if _, err := answerValues(tx, appendField(request, 1, make([]byte, idSize))); !errors.Is(err, ErrProtocol) {
+			t.Errorf("an unknown entry gave %v", err)
+		}
+		return nil
+	})
 }
 
 func TestServerSendsAbortWhenItsTimeIsUp(t *testing.T) {
