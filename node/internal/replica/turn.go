@@ -11,10 +11,13 @@ import (
 )
 
 const (
-	// A sync keeps the turn while, in each turnWindow, it reads minTurnBytes
-	// and the log grows. Either alone could be had without doing us any good.
+	// A sync makes progress if, in one turnWindow, it reads minTurnBytes and the
+	// log grows. Either alone could be had without doing us any good.
 	turnWindow   = 300 * time.Millisecond
 	minTurnBytes = 8 << 10
+	// maxBarrenWindows may pass without progress, unless the peer is silent. An
+	// honest sync needs them to descend a distant tree, or to wait for our disk.
+	maxBarrenWindows = 6
 )
 
 // turn lets one sync run at a time, so that a gap heard from ten peers is
@@ -26,11 +29,13 @@ type turn struct {
 
 type lease struct {
 	bytesRead atomic.Int64
+	working   atomic.Bool // on what it has read, and not waiting for the peer
 	ended     chan struct{}
 }
 
 // take waits for the turn. It returns nil if ctx ends or needed turns false first.
 func (t *turn) take(ctx context.Context, needed func() bool, logSize func() uint64) *lease {
+	barren := 0 // over all holders, so that a row of them gains nothing
 	for stalled := (*lease)(nil); ctx.Err() == nil && needed(); {
 		t.mu.Lock()
 		holder := t.holder
@@ -55,7 +60,11 @@ func (t *turn) take(ctx context.Context, needed func() bool, logSize func() uint
 		case <-holder.ended:
 		case <-ctx.Done():
 		case <-time.After(tasks.Jitter(turnWindow)):
-			if holder.bytesRead.Load()-bytesRead < minTurnBytes || logSize() == size {
+			grew, read := logSize() > size, holder.bytesRead.Load()-bytesRead
+			if barren++; grew && read >= minTurnBytes {
+				barren = 0
+			}
+			if silent := read == 0 && !holder.working.Load(); silent || barren >= maxBarrenWindows {
 				stalled = holder
 			}
 		}
@@ -79,7 +88,9 @@ type meteredStream struct {
 }
 
 func (s meteredStream) Read(p []byte) (int, error) {
+	s.lease.working.Store(false)
 	n, err := s.ReadWriteCloser.Read(p)
+	s.lease.working.Store(err == nil)
 	s.lease.bytesRead.Add(int64(n))
 	return n, err
 }
