@@ -10,11 +10,14 @@ import (
 	"github.com/canvasd/canvasd/gossiplog"
 )
 
+// The fixed parts of a line.
+const beforeID, beforeTuple, afterTuple = `{"id":"`, `","tuple":"`, `"}`
+
 // AppendLine appends an entry's line.
 func AppendLine(text []byte, e *gossiplog.Entry) []byte {
-	text = append(append(text, `{"id":"`...), e.ID.String()...)
-	text = hex.AppendEncode(append(text, `","tuple":"`...), e.Tuple)
-	return append(text, "\"}\n"...)
+	text = append(append(text, beforeID...), e.ID.String()...)
+	text = hex.AppendEncode(append(text, beforeTuple...), e.Tuple)
+	return append(text, afterTuple+"\n"...)
 }
 
 // Export writes in ID order the entries that a log holds when it is called, and returns how many those are. It tells

@@ -38,3 +38,21 @@ func FuzzLines(f *testing.F) {
 		}
 	})
 }
+
+// The short way takes what export writes, and nothing that the long way reads otherwise.
+func FuzzExportedLines(f *testing.F) {
+	line := strings.TrimSpace(sampleLine())
+	if parseExported([]byte(line)) == nil {
+		f.Fatal("an exported line takes the long way")
+	}
+	for _, seed := range []string{line, line[1:], line[:len(line)-2], line + "}", strings.Replace(line, `"0`, `"1`, 1), strings.Replace(line, `"}`, `0"}`, 1)} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, text []byte) {
+		if short := parseExported(text); short != nil {
+			if long, err := parseJSON(text); err != nil || long.ID != short.ID {
+				t.Errorf("as JSON it gives %v, %v", long, err)
+			}
+		}
+	})
+}

@@ -115,7 +115,29 @@ func (r *Reader) readLine() (text []byte, whole bool) {
 	}
 }
 
+// parseExported returns nil unless the line is good, and exactly as [AppendLine] writes it. Nearly all are, and
+// encoding/json would take a sixth of an import's time over them.
+func parseExported(text []byte) *gossiplog.Entry {
+	id, digits, _ := bytes.Cut(text, []byte(beforeTuple))
+	digits, closed := bytes.CutSuffix(digits, []byte(afterTuple))
+	tuple := make([]byte, len(digits)/2)
+	if _, err := hex.Decode(tuple, digits); err != nil || !closed {
+		return nil
+	}
+	if entry, err := gossiplog.Decode(tuple); err == nil && string(id) == beforeID+entry.ID.String() {
+		return entry
+	}
+	return nil
+}
+
 func parseLine(text []byte) (*gossiplog.Entry, error) {
+	if entry := parseExported(text); entry != nil {
+		return entry, nil
+	}
+	return parseJSON(text)
+}
+
+func parseJSON(text []byte) (*gossiplog.Entry, error) {
 	var fields struct{ ID, Tuple *string }
 	if err := json.Unmarshal(text, &fields); err != nil || fields.Tuple == nil {
 		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
