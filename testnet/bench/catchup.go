@@ -9,7 +9,10 @@ import (
 	"time"
 )
 
-const roundTrip = 50 * time.Millisecond
+const (
+	roundTrip        = 50 * time.Millisecond
+	traceCollections = "GODEBUG=gctrace=1"
+)
 
 func measureCatchUp(ctx context.Context, b *bench) (_ []row, err error) {
 	imported, err := b.imports()
@@ -102,7 +105,7 @@ func measureHeap(ctx context.Context, b *bench) (rows []row, err error) {
 		if err != nil {
 			return rows, err
 		}
-		done, err := b.catchUp(ctx, "heap-"+s.name, source, source.Addrs[0], []string{"GODEBUG=gctrace=1"})
+		done, err := b.catchUp(ctx, "heap-"+s.name, source, source.Addrs[0], []string{traceCollections})
 		if err := errors.Join(err, source.stop()); err != nil {
 			return rows, err
 		}
@@ -113,6 +116,12 @@ func measureHeap(ctx context.Context, b *bench) (rows []row, err error) {
 		rows = append(rows,
 			row{measure: s.title + ": catch-up on " + commas(b.large), figure: perSecond(done.rate)},
 			row{measure: s.title + ": peak heap in that", figure: megabytes(peak), target: target{atMost: 256}})
+		if s.name == shapes()[0].name {
+			more, err := measureImportMemory(ctx, b, g.LargeDir, source.held)
+			if rows = append(rows, more...); err != nil {
+				return rows, err
+			}
+		}
 	}
 	return rows, nil
 }

@@ -78,3 +78,45 @@ func writeLine(ctx context.Context, path string, entries int) (tupleBytes float6
 	// Synced, so that its way to disk does not hold up the import's commits.
 	return tupleBytes / float64(entries), errors.Join(err, file.Sync(), file.Close())
 }
+
+// measureImportMemory pipes a directory's export into a new one.
+func measureImportMemory(ctx context.Context, b *bench, from string, want contents) (_ []row, err error) {
+	dir := b.path("import")
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	export, err := b.canvasd(ctx, "export", "export", "--dir", from)
+	if err != nil {
+		return nil, err
+	}
+	cmd, err := b.canvasd(ctx, "import-large", append([]string{"import", "-"}, onTopic(dir, bare)...)...)
+	if err != nil {
+		return nil, err
+	}
+	lines, err := export.StdoutPipe()
+	if err != nil {
+		return nil, err
+	}
+	cmd.Stdin, cmd.Env = lines, append(cmd.Env, traceCollections)
+	if err := export.Start(); err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, export.Wait()) }()
+	p, err := start(cmd)
+	if err := errors.Join(err, lines.Close()); err != nil {
+		return nil, err
+	}
+	stopWatching := watchResident(ctx, cmd.Process.Pid)
+	counts, err := result[logfile.Counts](p)
+	all, own := stopWatching()
+	heap, noTrace := peakHeap(p.log.String())
+	if err := errors.Join(err, noTrace, expect("the import", counts, logfile.Counts{Imported: want.Entries})); err != nil {
+		return nil, err
+	}
+	rows := []row{
+		{measure: "Import of " + commas(b.large) + ": peak heap", figure: megabytes(heap), target: target{atMost: 256}},
+		{measure: "Peak resident memory in that", figure: megabytes(all)},
+	}
+	if own > 0 {
+		rows = append(rows, row{measure: "The same without mapped files, which the system can drop", figure: megabytes(own)})
+	}
+	return rows, nil
+}

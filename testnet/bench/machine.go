@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"time"
 )
 
 func describeMachine() string {
@@ -57,6 +59,26 @@ func resident(ctx context.Context, pid int) (int64, error) {
 		return 0, fmt.Errorf("asking ps for resident memory: %w", err)
 	}
 	return kibibytes(string(text))
+}
+
+// watchResident samples a process until stop, which gives the peaks of its resident memory, and on Linux of the part
+// that no file backs.
+func watchResident(ctx context.Context, pid int) (stop func() (all, own int64)) {
+	ctx, cancel := context.WithCancel(ctx)
+	var all, own int64
+	var watching sync.WaitGroup
+	watching.Go(func() {
+		for more := true; more; more = pause(ctx, 20*time.Millisecond) == nil {
+			total, _ := resident(ctx, pid) // zero once the process has ended
+			anonymous, _ := kibibytes(procField(strconv.Itoa(pid)+"/status", "RssAnon"))
+			all, own = max(all, total), max(own, anonymous)
+		}
+	})
+	return func() (int64, int64) {
+		cancel()
+		watching.Wait()
+		return all, own
+	}
 }
 
 // diskUse returns the bytes allocated to the files below a directory.
