@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/big"
 	"strings"
+	"sync"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/common/hexutil"
@@ -49,9 +50,17 @@ type SigningDomain struct {
 
 // Separator returns the domain's EIP-712 hash, which the contract gives as domainSeparator().
 func (d SigningDomain) Separator() common.Hash {
-	return ethsig.Struct("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)",
-		ethsig.String("AMPSettlement"), ethsig.String("1"), ethsig.Uint(d.ChainID), ethsig.Address(d.Contract))
+	f := fixedWords()
+	return ethsig.Array(f.domainType, f.name, f.version, ethsig.Uint(d.ChainID), ethsig.Address(d.Contract))
 }
+
+// fixedWords are the hashes that every statement's digest shares: half of all that it takes.
+var fixedWords = sync.OnceValue(func() (f struct{ domainType, name, version, resultType ethsig.Word }) {
+	f.domainType = ethsig.String("EIP712Domain(string name,string version,uint256 chainId,address verifyingContract)")
+	f.name, f.version = ethsig.String("AMPSettlement"), ethsig.String("1")
+	f.resultType = ethsig.String("AsyncResult(uint256 matchId,uint8 outcome,bytes32 transcriptHash)")
+	return f
+})
 
 // A Statement is AMP's AsyncResult with its signature. From a player it is a claim, and from a verifier the
 // countersignature that the contract pays on.
@@ -65,9 +74,8 @@ type Statement struct {
 
 // Digest returns what is signed.
 func (s Statement) Digest() common.Hash {
-	return ethsig.TypedDigest(s.Domain.Separator(), ethsig.Struct(
-		"AsyncResult(uint256 matchId,uint8 outcome,bytes32 transcriptHash)",
-		s.Match.Word(), ethsig.Uint(uint64(s.Outcome)), s.Transcript))
+	result := ethsig.Array(fixedWords().resultType, s.Match.Word(), ethsig.Uint(uint64(s.Outcome)), s.Transcript)
+	return ethsig.TypedDigest(s.Domain.Separator(), result)
 }
 
 // Sign returns the statement with a key's signature.

@@ -36,7 +36,7 @@ type Fault struct {
 // faults finds the equivocations and contradictions in everything that verifiers have signed about a match. What
 // has lost its standing is still their word.
 func (m *Match) faults(votes []Logged[CastVote], offLog []Said) (faults []Fault) {
-	said := slices.Clone(offLog)
+	said := append(make([]Said, 0, len(offLog)+len(votes)+len(m.Results)), offLog...)
 	for _, v := range votes {
 		said = append(said, Said{Signer: v.Author, Outcome: v.Value.Outcome})
 	}

@@ -192,16 +192,26 @@ func (m *Match) RefereeInputs(t TranscriptSummary) []per.ArtifactID {
 	return []per.ArtifactID{per.Data(m.Game.Config).ID(), t.Moves}
 }
 
-// Supporting returns the votes that support a result. They agree by outcome, and by what that outcome means: the
-// seats and stakes on chain, which play no part in a cancellation.
+// Supporting returns the votes that support a result, in the same slice if all do. They agree by outcome, and by what
+// that outcome means: the seats and stakes on chain, which play no part in a cancellation.
 func Supporting(votes []Logged[CastVote], outcome Outcome, stake Stake) []Logged[CastVote] {
-	return slices.DeleteFunc(slices.Clone(votes), func(v Logged[CastVote]) bool {
-		return v.Value.Outcome != outcome || outcome != Cancelled && !v.Value.Stake.sameDeposits(stake)
+	return keep(votes, func(v *Logged[CastVote]) bool {
+		return v.Value.Outcome == outcome && (outcome == Cancelled || v.Value.Stake.sameDeposits(stake))
 	})
 }
 
 func byVerifiers(votes []Logged[CastVote], roster *per.Roster) []Logged[CastVote] {
-	return slices.DeleteFunc(slices.Clone(votes), func(v Logged[CastVote]) bool { return !roster.IsVerifier(v.Author) })
+	return keep(votes, func(v *Logged[CastVote]) bool { return roster.IsVerifier(v.Author) })
+}
+
+// keep filters a list without changing it. As a rule all of it passes, and then nothing is copied.
+func keep[T any](all []T, passes func(*T) bool) []T {
+	for i := range all {
+		if !passes(&all[i]) {
+			return append(all[:i:i], slices.DeleteFunc(slices.Clone(all[i+1:]), func(item T) bool { return !passes(&item) })...)
+		}
+	}
+	return all
 }
 
 // CountVerifiers returns how many of a roster's verifiers cast the votes.

@@ -41,7 +41,7 @@ func (r reading) standingAlone(m *Match, result Logged[Attestation], reruns Reru
 	if !ok {
 		return Void
 	}
-	votes = slices.DeleteFunc(votes, func(v Logged[CastVote]) bool { return !past.Contains(v.Entry) })
+	votes = keep(votes, func(v *Logged[CastVote]) bool { return past.Contains(v.Entry) })
 	allows := func(roster *per.Roster) bool {
 		return roster.Has(result.Author, per.Execute) && CountVerifiers(votes, roster) >= roster.Quorum()
 	}

@@ -3,15 +3,19 @@ package verifier
 import (
 	"context"
 	"errors"
+	"sync"
 
-	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 )
 
-// maxBatch keeps an entry within the 16 KiB or so that a stock Canvas peer can always sync.
-const maxBatch = 40
+const (
+	// maxBatch keeps an entry within the 16 KiB or so that a stock Canvas peer can always sync.
+	maxBatch = 40
+	// maxRound is how many items are written at once. Their entries share commits, so a slow disk does not limit the rate.
+	maxRound = 8 * maxBatch
+)
 
-// A batcher puts the items that callers bring at the same time into one entry. A lone item does not wait.
+// A batcher writes together the items that callers bring at the same time. A lone item does not wait.
 type batcher[T any] struct {
 	verifier *Verifier
 	action   string
@@ -25,7 +29,7 @@ type batched[T any] struct {
 }
 
 func newBatcher[T any](v *Verifier, action string) *batcher[T] {
-	return &batcher[T]{verifier: v, action: action, queue: make(chan *batched[T], 4*amp.MaxItems)}
+	return &batcher[T]{verifier: v, action: action, queue: make(chan *batched[T], maxRound)}
 }
 
 // add returns once the item is on disk. If ctx ends first, it may still be written.
@@ -53,7 +57,7 @@ func (b *batcher[T]) run(ctx context.Context) error {
 		case <-ctx.Done():
 			return nil
 		}
-		for len(requests) < maxBatch && len(b.queue) > 0 {
+		for len(requests) < maxRound && len(b.queue) > 0 {
 			requests = append(requests, <-b.queue)
 		}
 		items := make([]T, len(requests))
@@ -67,17 +71,27 @@ func (b *batcher[T]) run(ctx context.Context) error {
 	}
 }
 
-// appendItems logs items as one entry, or one by one if that is refused, and returns what became of each.
+// appendItems logs items in as few entries as hold them, all at once, and returns what became of each.
 func appendItems[T any](ctx context.Context, v *Verifier, action string, items []T) []error {
 	errs := make([]error, len(items))
-	if len(items) == 0 {
-		return errs
+	var others sync.WaitGroup
+	for next := 0; next < len(items); next += maxBatch {
+		if from, to := next, next+maxBatch; to < len(items) {
+			others.Go(func() { appendBatch(ctx, v, action, items[from:to], errs[from:to]) })
+		} else {
+			appendBatch(ctx, v, action, items[from:], errs[from:])
+		}
 	}
+	others.Wait()
+	return errs
+}
+
+// appendBatch logs items as one entry, or one by one if that is refused.
+func appendBatch[T any](ctx context.Context, v *Verifier, action string, items []T, errs []error) {
 	_, err := v.config.Writer.Act(ctx, action, items)
 	for i := range items {
 		if errs[i] = err; len(items) > 1 && errors.Is(err, gossiplog.ErrInvalid) {
 			_, errs[i] = v.config.Writer.Act(ctx, action, items[i:i+1])
 		}
 	}
-	return errs
 }

@@ -87,7 +87,7 @@ func (v *voter) run(ctx context.Context) (err error) {
 	for err == nil {
 		select {
 		case <-v.due.ready:
-			err = v.consider(ctx, v.due.take(maxBatch))
+			err = v.consider(ctx, v.due.take(maxRound))
 		case report := <-v.reports:
 			report()
 		case <-v.duties:
@@ -143,7 +143,11 @@ func (v *voter) wrote(action string, id amp.MatchID, err error) error {
 		v.wakeIn(id, refusalPause)
 		return nil
 	}
-	if err == nil {
+	switch {
+	case err != nil:
+	case action == amp.ActionResult: // which leaves the voter nothing to look for
+		v.watchers.wake(action, id)
+	default:
 		v.changed(action, id)
 	}
 	return err

@@ -17,6 +17,8 @@ import (
 
 const (
 	players = 1000
+	// callers is how many openings or claims are under way at a time, on all the verifiers together.
+	callers = 256
 	// maxRound is how many matches are opened before they are settled.
 	maxRound = verifier.DefaultMaxActive / 2
 )
@@ -103,6 +105,7 @@ func (l *Load) take(ctx context.Context, timer Timer, steps []Step) ([]Match, er
 	nodes, ctx := errgroup.WithContext(ctx)
 	timer.StartTimer()
 	for i, node := range l.nodes {
+		steps[i].Callers = max(2, callers/len(steps))
 		nodes.Go(func() (err error) {
 			if opened[i], err = node(ctx, steps[i]); err != nil {
 				return fmt.Errorf("verifier %d: %w", i, err)

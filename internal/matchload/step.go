@@ -12,13 +12,11 @@ import (
 	"github.com/canvasd/canvasd/amp/verifier"
 )
 
-// inFlight is how many callers one verifier has at a time.
-const inFlight = 256
-
 // A Step is work for one verifier.
 type Step struct {
-	Open   []Pair
-	Claims []Claim
+	Callers int // at a time
+	Open    []Pair
+	Claims  []Claim
 	// The step ends once the verifier has counted so many openings and rated so many results in all.
 	Opened, Results int
 }
@@ -42,7 +40,7 @@ type Claim struct {
 // Take does the work, and returns the matches that it opened.
 func (s Step) Take(ctx context.Context, v *verifier.Verifier) ([]Match, error) {
 	opened := make([]Match, len(s.Open))
-	err := each(ctx, len(s.Open), func(ctx context.Context, i int) error {
+	err := s.each(ctx, len(s.Open), func(ctx context.Context, i int) error {
 		m, err := v.Open(ctx, 0, s.Open[i][0], s.Open[i][1])
 		if err == nil {
 			opened[i] = Match{ID: m.ID, Players: s.Open[i], Domain: m.Opening.Value.Domain}
@@ -50,7 +48,7 @@ func (s Step) Take(ctx context.Context, v *verifier.Verifier) ([]Match, error) {
 		return err
 	})
 	if err == nil {
-		err = each(ctx, len(s.Claims), func(ctx context.Context, i int) error { return s.Claims[i].settle(ctx, v) })
+		err = s.each(ctx, len(s.Claims), func(ctx context.Context, i int) error { return s.Claims[i].settle(ctx, v) })
 	}
 	if err == nil {
 		err = s.wait(ctx, v)
@@ -89,11 +87,11 @@ func (s Step) wait(ctx context.Context, v *verifier.Verifier) error {
 	}
 }
 
-// each does jobs in order, inFlight at a time.
-func each(ctx context.Context, jobs int, do func(context.Context, int) error) error {
+// each does jobs in order, as many at a time as there are callers.
+func (s Step) each(ctx context.Context, jobs int, do func(context.Context, int) error) error {
 	callers, ctx := errgroup.WithContext(ctx)
 	var taken atomic.Int64
-	for range min(jobs, inFlight) {
+	for range min(jobs, s.Callers) {
 		callers.Go(func() error {
 			for i := int(taken.Add(1)); i <= jobs; i = int(taken.Add(1)) {
 				if err := do(ctx, i-1); err != nil {
