@@ -17,7 +17,7 @@ import (
 	"github.com/canvasd/canvasd/gossiplog"
 )
 
-var soak = flag.Duration("soak", 20*time.Minute, "how long BenchmarkSoak keeps up its load; caches take some minutes to fill")
+var soak = flag.Duration("soak", 20*time.Minute, "how long BenchmarkSoak keeps up its load")
 
 const (
 	// patience bounds each step of the load.
@@ -25,10 +25,14 @@ const (
 	samples  = 240
 	// columns is how many floors of each series are printed.
 	columns = 10
+	// warmUpMatches fill the caches that go by matches, which the steady load would take half an hour to do: the
+	// ratings' last 4,096 results, as many claims' signers, and 16,384 lists of marks.
+	warmUpMatches = 4096
 )
 
 func BenchmarkSoak(b *testing.B) {
 	l := found(b)
+	l.warmUp(b)
 	series := make([][][]float64, len(l.verifiers)) // by node and gauge
 	for i := range series {
 		series[i] = make([][]float64, len(gauges))
@@ -118,6 +122,20 @@ func found(b *testing.B) *league {
 	}
 	l.converge(b)
 	return l
+}
+
+func (l *league) warmUp(b *testing.B) {
+	const atOnce = 128 // too few for a player to be in two
+	for first := 0; first < warmUpMatches; first += atOnce {
+		ctx, cancel := context.WithTimeout(b.Context(), patience)
+		var matches errgroup.Group
+		for turn := first; turn < first+atOnce; turn++ {
+			matches.Go(func() error { return l.playMatch(ctx, turn) })
+		}
+		err := matches.Wait()
+		cancel()
+		check(b, err)
+	}
 }
 
 func (l *league) converge(b *testing.B) {
