@@ -166,3 +166,20 @@ func TestReplayedVotesNeedTheVotersOwnReceipt(t *testing.T) {
 	}
 	f.Must(v[0], amp.ActionVote, []amp.Vote{vote})
 }
+
+func TestARememberedSignatureCoversOnlyWhatWasSigned(t *testing.T) {
+	f := fedtest.New(t, 1, per.Policy{})
+	m := f.Open(0, alice, bob)
+	claim, err := amp.Statement{Match: m.ID, Outcome: amp.WinA, Domain: m.Opening.Value.Domain}.Sign(alice.Key)
+	if err != nil {
+		t.Fatal(err)
+	}
+	f.Must(f.Verifiers[0], amp.ActionClaim, []amp.Claim{{Statement: &claim}})
+	otherOutcome, otherSignature := claim, claim
+	otherOutcome.Outcome = amp.WinB
+	otherSignature.Signature = append(claim.Signature[:64:64], 27+28-claim.Signature[64])
+	for _, forged := range []amp.Statement{otherOutcome, otherSignature} {
+		_, err := f.Writer(f.Verifiers[0]).Act(t.Context(), amp.ActionClaim, []amp.Claim{{Statement: &forged}})
+		wantRule(t, err, "amp.claim")
+	}
+}
