@@ -83,7 +83,12 @@ func (l *league) resume(ctx context.Context, node, player int, seat client.Assig
 	if err != nil {
 		return nil, err
 	}
-	return again.Reconnect(ctx, seat)
+	// A player is told of a match once a quorum has it, which may leave out this node.
+	for look := time.Tick(50 * time.Millisecond); ; <-look {
+		if match, err := again.Reconnect(ctx, seat); err == nil || !strings.HasSuffix(err.Error(), "not found") {
+			return match, err
+		}
+	}
 }
 
 // abandonQueue has a player ask for a match that nobody else wants, and hang up.
