@@ -23,8 +23,10 @@ const (
 	// storeFormat is the version of the layout in docs/formats.md.
 	storeFormat     = 1
 	descriptionFile = "log.json"
-	// Badger writes through memory maps, where a full disk ends the process. This is room for its memtables and a merge.
-	minFreeSpace = 256 << 20
+	// Badger writes through memory maps, where a full disk ends the process. Opening and closing can each turn the
+	// memtables into tables, and writing also leads to merges.
+	roomToOpen  = 64 << 20
+	roomToWrite = 256 << 20
 )
 
 // A Description says what a store holds.
@@ -70,19 +72,29 @@ func checkDescription(dir string, want Description) (exists bool, err error) {
 	return true, nil
 }
 
+// A disk tells how much can still be written in a directory, if it knows.
+type disk func(dir string) (freeBytes uint64, known bool)
+
+func (d disk) hasRoom(dir string, need uint64) error {
+	if free, known := d(dir); known && free < need {
+		return fmt.Errorf("the disk has %d MiB free, and needs %d: %w", free>>20, need>>20, syscall.ENOSPC)
+	}
+	return nil
+}
+
 // A store is an open Badger database.
 type store struct {
 	*badger.DB
 	tide      *tide
 	scrub     *scrub
-	freeSpace func(dir string) (bytes uint64, known bool)
+	disk      disk
 	failure   atomic.Pointer[error] // of a commit
 	temporary string                // a directory to remove on closing
 }
 
-func openStore(dir string, want Description, logger *slog.Logger) (*store, error) {
+func openStore(dir string, want Description, disk disk, logger *slog.Logger) (*store, error) {
 	if dir == "" {
-		return openTemporaryStore(logger)
+		return openTemporaryStore(disk, logger)
 	}
 	// Checked before Badger touches anything, since a later release may have written it.
 	exists, err := checkDescription(dir, want)
@@ -97,6 +109,9 @@ func openStore(dir string, want Description, logger *slog.Logger) (*store, error
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
+	if err := disk.hasRoom(dir, roomToOpen); err != nil {
+		return nil, err
+	}
 	db, err := openBadger(opts)
 	if err != nil {
 		return nil, err
@@ -108,7 +123,7 @@ func openStore(dir string, want Description, logger *slog.Logger) (*store, error
 	if err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
-	return &store{DB: db, tide: tide, scrub: startScrub(db, indexes), freeSpace: durable.FreeSpace}, nil
+	return &store{DB: db, tide: tide, scrub: startScrub(db, indexes), disk: disk}, nil
 }
 
 func describeIfNew(db *badger.DB, dir string, want Description) error {
@@ -126,7 +141,7 @@ func describeIfNew(db *badger.DB, dir string, want Description) error {
 }
 
 // openTemporaryStore uses a directory, because Badger's memory mode cannot hold the largest entries.
-func openTemporaryStore(logger *slog.Logger) (*store, error) {
+func openTemporaryStore(disk disk, logger *slog.Logger) (*store, error) {
 	dir, err := os.MkdirTemp("", "canvasd-")
 	if err != nil {
 		return nil, err
@@ -135,7 +150,7 @@ func openTemporaryStore(logger *slog.Logger) (*store, error) {
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	return &store{DB: db, temporary: dir, freeSpace: durable.FreeSpace}, nil
+	return &store{DB: db, temporary: dir, disk: disk}, nil
 }
 
 // Update commits what f stages. Badger cannot be used after a commit has failed, so the store then refuses all work.
@@ -146,8 +161,8 @@ func (s *store) Update(f func(txn) error) error {
 	if err := s.scrub.found(); err != nil {
 		return err // more writes would have Badger merge the table, and drop the rest of it
 	}
-	if free, known := s.freeSpace(s.Opts().Dir); known && free < minFreeSpace {
-		return fmt.Errorf("the disk has %d MiB free, and writing needs %d: %w", free>>20, minFreeSpace>>20, syscall.ENOSPC)
+	if err := s.disk.hasRoom(s.Opts().Dir, roomToWrite); err != nil {
+		return err
 	}
 	tx := s.NewTransaction(true)
 	defer tx.Discard()
@@ -179,7 +194,13 @@ func (s *store) close() error {
 	if s.scrub != nil {
 		s.scrub.stop()
 	}
-	err := errors.Join(s.tide.close(), s.Close())
+	err := s.disk.hasRoom(s.Opts().Dir, roomToOpen)
+	if err == nil {
+		err = s.Close()
+	} else {
+		err = fmt.Errorf("the store is whole, but stays locked until this process ends: %w", err)
+	}
+	err = errors.Join(err, s.tide.close())
 	if s.temporary != "" {
 		err = errors.Join(err, os.RemoveAll(s.temporary))
 	}

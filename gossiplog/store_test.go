@@ -2,6 +2,7 @@ package gossiplog
 
 import (
 	"errors"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -98,8 +99,8 @@ func TestVerifyFindsDamageToEveryKindOfRecord(t *testing.T) {
 func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 	l := openLog(t, t.TempDir(), Config{})
 	first := must(l.Append(t.Context(), 1))
-	var free uint64 = minFreeSpace - 1
-	l.store.freeSpace = func(string) (uint64, bool) { return free, true }
+	var free uint64 = roomToWrite - 1
+	l.store.disk = func(string) (uint64, bool) { return free, true }
 	if _, err := l.Append(t.Context(), 2); !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("got %v", err)
 	}
@@ -109,6 +110,23 @@ func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 		t.Errorf("the next entry has the clock %d", e.Clock)
 	}
 	must(l.Verify(t.Context()))
+}
+
+func TestAFullDiskKeepsBadgerFromOpeningAndClosing(t *testing.T) {
+	var free uint64 = roomToOpen - 1
+	open := func() (*store, error) {
+		return openStore(t.TempDir(), Description{}, func(string) (uint64, bool) { return free, true }, slog.New(slog.DiscardHandler))
+	}
+	if _, err := open(); !errors.Is(err, syscall.ENOSPC) {
+		t.Errorf("opening gave %v", err)
+	}
+	free++
+	s := must(open())
+	defer s.Close()
+	free--
+	if err := s.close(); !errors.Is(err, syscall.ENOSPC) || s.IsClosed() {
+		t.Errorf("closing gave %v", err)
+	}
 }
 
 func TestStorageFailureIsNotARefusal(t *testing.T) {

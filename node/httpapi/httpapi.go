@@ -24,6 +24,7 @@ import (
 	"net/http"
 	"runtime"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
@@ -181,6 +182,9 @@ func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
 		h.cfg.Logger.Error("cannot finish an HTTP response", "path", r.URL.Path, "error", err)
 	case errors.Is(err, gossiplog.ErrClosed), r.Context().Err() != nil:
 		http.Error(w, "the topic has closed, or the request was cancelled", http.StatusServiceUnavailable)
+	case errors.Is(err, syscall.ENOSPC):
+		h.cfg.Logger.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
+		http.Error(w, "the node's disk is full", http.StatusInsufficientStorage)
 	default:
 		h.cfg.Logger.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
 		http.Error(w, "the node failed; its log has the cause", http.StatusInternalServerError)
