@@ -22,6 +22,7 @@ import (
 
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/node/pool"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet"
 	"github.com/canvasd/canvasd/testnet/fednet"
@@ -136,6 +137,11 @@ func Start(ctx context.Context, config Config) (_ *Stage, err error) {
 		Policy: per.Policy{Writers: per.WritersAnyone},
 		Mesh:   testnet.Config{Configure: func(i int, c *node.Config) { c.Logger = s.logger(i) }},
 		Member: func(i int, c *federation.Config) { c.Logger = s.logger(i) },
+		// One process carries every link, and their number goes with the square of the nodes. If links gave up while
+		// it is busy, making them again would keep it so.
+		Pool: func(_ int, c *pool.Config) {
+			c.Patience = max(pool.DefaultPatience, time.Duration(config.Nodes*config.Nodes)*20*time.Millisecond)
+		},
 	}
 	if s.scenario.prepare != nil {
 		if err := s.scenario.prepare(config, &founding); err != nil {
