@@ -2,6 +2,7 @@ package federation_test
 
 import (
 	"math/big"
+	"slices"
 	"testing"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -177,7 +178,7 @@ func TestARememberedSignatureCoversOnlyWhatWasSigned(t *testing.T) {
 	f.Must(f.Verifiers[0], amp.ActionClaim, []amp.Claim{{Statement: &claim}})
 	otherOutcome, otherSignature := claim, claim
 	otherOutcome.Outcome = amp.WinB
-	otherSignature.Signature = append(claim.Signature[:64:64], 27+28-claim.Signature[64])
+	otherSignature.Signature = slices.Concat(claim.Signature[:64], []byte{27 + 28 - claim.Signature[64]})
 	for _, forged := range []amp.Statement{otherOutcome, otherSignature} {
 		_, err := f.Writer(f.Verifiers[0]).Act(t.Context(), amp.ActionClaim, []amp.Claim{{Statement: &forged}})
 		wantRule(t, err, "amp.claim")
