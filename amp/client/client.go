@@ -28,8 +28,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/internal/rpc"
-	"github.com/canvasd/canvasd/amp/internal/schema"
+	"github.com/canvasd/canvasd/internal/amp/rpc"
+	"github.com/canvasd/canvasd/internal/amp/schema"
 	"github.com/canvasd/canvasd/internal/ethsig"
 )
 

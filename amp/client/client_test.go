@@ -13,8 +13,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
-	"github.com/canvasd/canvasd/amp/internal/rpc"
-	"github.com/canvasd/canvasd/amp/internal/schema"
+	"github.com/canvasd/canvasd/internal/amp/rpc"
+	"github.com/canvasd/canvasd/internal/amp/schema"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )

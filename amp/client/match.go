@@ -12,8 +12,8 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/internal/extra"
-	"github.com/canvasd/canvasd/amp/internal/schema"
+	"github.com/canvasd/canvasd/internal/amp/extra"
+	"github.com/canvasd/canvasd/internal/amp/schema"
 )
 
 var (

@@ -12,7 +12,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
-	"github.com/canvasd/canvasd/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/signers"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )

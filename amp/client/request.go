@@ -10,8 +10,8 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/internal/extra"
-	"github.com/canvasd/canvasd/amp/internal/schema"
+	"github.com/canvasd/canvasd/internal/amp/extra"
+	"github.com/canvasd/canvasd/internal/amp/schema"
 )
 
 // A Request asks for a partner, who must have logged in to the same game and given the same Game and Ruleset.

@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/fedtest"
 	"github.com/canvasd/canvasd/internal/keyfile"
 	"github.com/canvasd/canvasd/internal/logfile"

@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/daemon"
 	"github.com/canvasd/canvasd/per"
 )

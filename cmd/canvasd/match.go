@@ -11,7 +11,7 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/daemon"
-	"github.com/canvasd/canvasd/node/matchapi"
+	"github.com/canvasd/canvasd/internal/node/matchapi"
 )
 
 func newMatchCommand() *cobra.Command {

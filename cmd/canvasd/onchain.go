@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/chain"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/daemon"
 )

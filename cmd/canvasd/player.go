@@ -6,7 +6,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/spf13/cobra"
 
-	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/daemon"
 )
 

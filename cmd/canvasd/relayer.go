@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/relayer"
+	"github.com/canvasd/canvasd/internal/amp/relayer"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/daemon"
 	"github.com/canvasd/canvasd/internal/textfile"

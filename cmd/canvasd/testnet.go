@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/canvasd/canvasd/testnet/story"
+	"github.com/canvasd/canvasd/internal/story"
 )
 
 func newTestnetCommand() *cobra.Command {

@@ -14,7 +14,7 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/chain"
 )
 
 // The terms of every game and match.

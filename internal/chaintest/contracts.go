@@ -11,7 +11,7 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/chain"
 )
 
 // A Game is a registered game.

@@ -1,6 +1,6 @@
 package config
 
-// AMP mirrors the settings of amp/server.
+// AMP mirrors the settings of internal/amp/server.
 type AMP struct {
 	Listen         Listen `toml:"listen" amp:"AMP_ADDR" example:"'127.0.0.1:50051'" help:"host:port. Without one the node serves no players, though as a verifier it still pairs and votes."`
 	TLSCert        Path   `toml:"tls_cert" amp:"AMP_TLS_CERT_FILE" example:"'cert.pem'" help:"A PEM certificate chain. With tls_key, every client must use TLS."`

@@ -8,9 +8,9 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/canvasd/canvasd/amp/server"
+	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/config"
-	"github.com/canvasd/canvasd/node/matchapi"
+	"github.com/canvasd/canvasd/internal/node/matchapi"
 )
 
 // startAMP serves the main topic's matches over HTTP and, if there is an address, to game clients.

@@ -17,7 +17,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/canvasd/canvasd/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/chain"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/node"
 )

@@ -18,8 +18,8 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/internal/doctest"
 	"github.com/canvasd/canvasd/internal/fedtest"
-	"github.com/canvasd/canvasd/node/explorer"
-	"github.com/canvasd/canvasd/node/matchapi"
+	"github.com/canvasd/canvasd/internal/node/explorer"
+	"github.com/canvasd/canvasd/internal/node/matchapi"
 )
 
 var update = flag.Bool("update", false, "rewrite the table of metrics in docs/reference.md")
@@ -70,7 +70,7 @@ func TestTheOpenAPIFileHasExactlyTheRoutes(t *testing.T) {
 	for _, m := range inSource(t, "../../node/httpapi", `"(/\S+)": +\{(?:get|post):`) {
 		routes = append(routes, "/api"+m[1], "/topics/{topic}/api"+m[1])
 	}
-	for _, m := range inSource(t, "../../node/matchapi", `"(\S+)": +h\.`) {
+	for _, m := range inSource(t, "../../internal/node/matchapi", `"(\S+)": +h\.`) {
 		routes = append(routes, matchapi.Prefix+m[1])
 	}
 	for _, route := range routes {

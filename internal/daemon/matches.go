@@ -10,10 +10,10 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/server"
-	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/node/matchapi"
+	"github.com/canvasd/canvasd/internal/amp/server"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
+	"github.com/canvasd/canvasd/internal/node/matchapi"
 	"github.com/canvasd/canvasd/per"
 )
 

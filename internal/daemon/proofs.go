@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/node/evidence"
 )
 

@@ -19,9 +19,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/chain"
-	"github.com/canvasd/canvasd/amp/relayer"
-	"github.com/canvasd/canvasd/amp/relayer/service"
+	"github.com/canvasd/canvasd/internal/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/relayer"
+	"github.com/canvasd/canvasd/internal/amp/relayer/service"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/textfile"
 )

@@ -15,12 +15,12 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/chain"
-	"github.com/canvasd/canvasd/amp/relayer"
-	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/internal/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/relayer"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/config"
+	"github.com/canvasd/canvasd/internal/node/settlement"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/settlement"
 )
 
 const (

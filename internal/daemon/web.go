@@ -3,8 +3,8 @@ package daemon
 import (
 	"context"
 
-	"github.com/canvasd/canvasd/node/explorer"
-	"github.com/canvasd/canvasd/node/gateway"
+	"github.com/canvasd/canvasd/internal/node/explorer"
+	"github.com/canvasd/canvasd/internal/node/gateway"
 )
 
 // startExplorer serves the page that shows the main topic.

@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 )
 
 const (

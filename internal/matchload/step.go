@@ -9,7 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/verifier"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 )
 
 // A Step is work for one verifier.

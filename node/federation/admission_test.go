@@ -8,8 +8,8 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/tictactoe"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/fedtest"
 	"github.com/canvasd/canvasd/per"
 )

@@ -14,8 +14,8 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"

@@ -12,7 +12,7 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/siwe"

@@ -20,7 +20,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/internal/ethsig"
-	"github.com/canvasd/canvasd/node/matchapi"
+	"github.com/canvasd/canvasd/internal/node/matchapi"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 

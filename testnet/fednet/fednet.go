@@ -20,9 +20,9 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/server"
+	"github.com/canvasd/canvasd/internal/amp/server"
+	"github.com/canvasd/canvasd/internal/node/pool"
 	"github.com/canvasd/canvasd/node/federation"
-	"github.com/canvasd/canvasd/node/pool"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet"
 )

@@ -10,13 +10,13 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"github.com/canvasd/canvasd/amp/server"
-	"github.com/canvasd/canvasd/node/explorer"
+	"github.com/canvasd/canvasd/internal/amp/server"
+	"github.com/canvasd/canvasd/internal/node/explorer"
+	"github.com/canvasd/canvasd/internal/node/gateway"
+	"github.com/canvasd/canvasd/internal/node/matchapi"
+	"github.com/canvasd/canvasd/internal/node/pool"
 	"github.com/canvasd/canvasd/node/federation"
-	"github.com/canvasd/canvasd/node/gateway"
 	"github.com/canvasd/canvasd/node/httpapi"
-	"github.com/canvasd/canvasd/node/matchapi"
-	"github.com/canvasd/canvasd/node/pool"
 )
 
 // A Node is one running verifier.

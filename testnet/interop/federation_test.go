@@ -9,8 +9,8 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/tictactoe"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"

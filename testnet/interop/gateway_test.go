@@ -15,7 +15,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/node/gateway"
+	"github.com/canvasd/canvasd/internal/node/gateway"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/verifier"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/fedtest"
 	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"

@@ -19,8 +19,8 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/internal/fedtest"
-	"github.com/canvasd/canvasd/node/gateway"
-	wallet "github.com/canvasd/canvasd/node/gateway/client"
+	"github.com/canvasd/canvasd/internal/node/gateway"
+	wallet "github.com/canvasd/canvasd/node/gateway"
 	"github.com/canvasd/canvasd/session/envelope"
 )
 

@@ -14,8 +14,8 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/canvasd/canvasd/internal/remote"
+	"github.com/canvasd/canvasd/internal/tasks"
 	"github.com/canvasd/canvasd/node/internal/replica"
-	"github.com/canvasd/canvasd/node/internal/tasks"
 )
 
 // MaxClients is how many WebSocket clients one topic serves at once.

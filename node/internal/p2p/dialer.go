@@ -11,7 +11,7 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/net/swarm"
 	ma "github.com/multiformats/go-multiaddr"
 
-	"github.com/canvasd/canvasd/node/internal/tasks"
+	"github.com/canvasd/canvasd/internal/tasks"
 )
 
 const (

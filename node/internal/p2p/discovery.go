@@ -10,8 +10,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/core/record"
 
+	"github.com/canvasd/canvasd/internal/tasks"
 	"github.com/canvasd/canvasd/node/internal/rendezvous"
-	"github.com/canvasd/canvasd/node/internal/tasks"
 )
 
 const (

@@ -20,8 +20,8 @@ import (
 	"github.com/libp2p/go-libp2p/core/protocol"
 	"github.com/libp2p/go-libp2p/p2p/host/eventbus"
 
+	"github.com/canvasd/canvasd/internal/tasks"
 	"github.com/canvasd/canvasd/node/internal/rendezvous"
-	"github.com/canvasd/canvasd/node/internal/tasks"
 )
 
 // Config describes a network. Logger and Patience must be set.

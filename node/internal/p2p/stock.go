@@ -22,7 +22,7 @@ import (
 	"github.com/multiformats/go-multistream"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/canvasd/canvasd/node/internal/tasks"
+	"github.com/canvasd/canvasd/internal/tasks"
 )
 
 // Canvas JS ("stock") renames libp2p's identify and ping, and starts nothing

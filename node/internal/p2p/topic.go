@@ -15,8 +15,8 @@ import (
 	"github.com/libp2p/go-libp2p/p2p/protocol/identify/pb"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/canvasd/canvasd/internal/tasks"
 	"github.com/canvasd/canvasd/node/internal/replica"
-	"github.com/canvasd/canvasd/node/internal/tasks"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/node/internal/tasks"
+	"github.com/canvasd/canvasd/internal/tasks"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"context"
 	"sync"
 
-	"github.com/canvasd/canvasd/node/internal/tasks"
+	"github.com/canvasd/canvasd/internal/tasks"
 )
 
 const (

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/canvasd/canvasd/node/internal/tasks"
+	"github.com/canvasd/canvasd/internal/tasks"
 )
 
 const (
