@@ -19,11 +19,6 @@ import (
 // DefaultChainID is the chain that AMP's SDKs sign for unless told otherwise: Avalanche Fuji.
 const DefaultChainID = 43113
 
-const (
-	signatureSize = 65
-	maxMatchID    = 128 // bytes
-)
-
 // A MatchID names a match. Those that a federation issues are decimal, or shaped like UUIDs if the game asks.
 type MatchID string
 
@@ -101,8 +96,8 @@ func recoverStrictly(digest common.Hash, signature []byte) (common.Address, erro
 // NormalizeSignature takes r, s and v in any form that AMP's server does, and returns a copy in the one form that
 // its contract does: low s, and a v of 27 or 28.
 func NormalizeSignature(signature []byte) ([]byte, error) {
-	if len(signature) != signatureSize {
-		return nil, fmt.Errorf("signature must be exactly %d bytes (secp256k1+r+s+v), got %d", signatureSize, len(signature))
+	if len(signature) != crypto.SignatureLength {
+		return nil, fmt.Errorf("signature must be exactly %d bytes (secp256k1+r+s+v), got %d", crypto.SignatureLength, len(signature))
 	}
 	var parity byte
 	switch v := signature[64]; {

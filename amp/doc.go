@@ -1,7 +1,9 @@
-// Package amp holds the rules by which a federation settles two-player matches, as pure code: AMP's digests and
-// payouts, transcripts, the amp.* entries and their admission, and what a log says about a match.
+// Package amp holds the values of two-player matches that a federation settles, with AMP's digests and payouts.
 //
-// A verifier opens a match. The players sign claims or a transcript. Each verifier votes once, on a basis that every
-// peer can check, and only a quorum of votes admits a result with the countersignature that AMP's contract pays on.
-// Package verifier acts on these rules.
+// A [Game] gives the terms under which a [Match] opens. Each player signs a [Statement] of the [Outcome], or seals
+// their moves in a [Transcript] for the game's referee, and an arbiter ends a dispute with a [Ruling]. Once a quorum
+// of verifiers agrees, one countersigns the [Result] that AMP's contract pays on. Anyone who can prove a verifier's
+// [Fault] makes a [Challenge].
+//
+// Nothing here touches a log or a network. Package client plays matches, and package federation hosts them.
 package amp

@@ -1,67 +1,56 @@
 package amp
 
 import (
-	"bytes"
-	"cmp"
-	"slices"
-
 	"github.com/ethereum/go-ethereum/common"
-
-	"github.com/canvasd/canvasd/per"
 )
 
-// A Match is all that a log says about one match. Its lists are in ID order, and but for Results leave out what has
-// lost its standing.
+// A Match is a match's terms and, once it has one, its result.
 type Match struct {
-	ID      MatchID         `json:"matchId"`
-	Opening Logged[Opening] `json:"opening"`
-	Game    *Game           `json:"game"` // shared: do not change it
-	Arbiter common.Address  `json:"arbiter"`
+	ID   MatchID `json:"matchId"`
+	Game GameID  `json:"gameId"`
+	// A and B are the players by seat. In a staked match the chain gives the seats, which show here with the result.
+	A        common.Address `json:"a"`
+	B        common.Address `json:"b"`
+	Arbiter  common.Address `json:"arbiter"`
+	Deadline Millis         `json:"deadline"`
+	Domain   SigningDomain  `json:"domain"` // of claims and the countersignature
 	// Void is set if the opening or its game has lost its standing, and with it any result.
 	Void bool `json:"void,omitzero"`
-	// Outdated is set if other terms, by their own date, had replaced the game's when the match was opened. A verifier
-	// that finds it so when it first sees the match lets it expire.
-	Outdated bool `json:"outdated,omitzero"`
-
-	Claims      []Logged[Said]              `json:"claims,omitempty"`
-	Transcripts []Logged[TranscriptSummary] `json:"transcripts,omitempty"`
-	Rulings     []Logged[Outcome]           `json:"rulings,omitempty"`
-	Votes       []Logged[CastVote]          `json:"votes,omitempty"`
-	Results     []Logged[Attestation]       `json:"results,omitempty"`
-	Settlements []Logged[Settlement]        `json:"settlements,omitempty"`
-	Faults      []Fault                     `json:"faults,omitempty"`
-
-	allVotes []Logged[CastVote]
-	offLog   []Said
+	// Result is the first that is final, or else the first that is not void, or else nil.
+	Result *Attestation `json:"result,omitempty"`
+	Faults []Fault      `json:"faults,omitempty"`
 }
 
-// Said is a statement whose signature has been checked.
-type Said struct {
-	Signer     common.Address `json:"signer"`
-	Outcome    Outcome        `json:"outcome"`
-	Transcript common.Hash    `json:"transcriptHash"`
+// A Result is a verifier's countersignature, made once a quorum has voted, and what follows from it.
+type Result struct {
+	Statement
+	Winner  common.Address `json:"winner,omitzero"`
+	Stake   Stake          `json:"stake,omitzero"`
+	Payouts Payouts        `json:"payouts,omitzero"`
 }
 
-// A TranscriptSummary describes a transcript whose seals have been checked.
-type TranscriptSummary struct {
-	Hash    common.Hash    `json:"hash"`
-	Frames  int            `json:"frames"`
-	PlayerA common.Address `json:"playerA"` // by its seals
-	Moves   per.ArtifactID `json:"moves"`
-}
-
-// A CastVote is an admitted vote.
-type CastVote struct {
-	Vote
-	Run per.ArtifactID `json:"per,omitzero"` // if replayed: the PER of its receipt
-}
-
-// An Attestation is an admitted result.
+// An Attestation is a result that a log has admitted, with why the verifiers voted for it and whether it counts.
 type Attestation struct {
 	Result
 	Basis    Basis    `json:"basis"`
 	Standing Standing `json:"standing,omitzero"`
 }
+
+// A Basis is why a verifier voted as it did.
+type Basis string
+
+// The bases. Every peer checks that a vote's ancestors hold what its basis needs; only the voter can know the time,
+// or the chain.
+const (
+	Agreed    Basis = "agreed"    // both players signed the outcome and the transcript hash
+	Conceded  Basis = "conceded"  // a player signed their own loss
+	Unopposed Basis = "unopposed" // one claim stood unanswered
+	Replayed  Basis = "replayed"  // the voter ran the referee, and cites its receipt
+	Forked    Basis = "forked"    // a player signed two transcripts that part ways
+	Ruled     Basis = "ruled"     // the claims conflict, and the arbiter decided
+	Paid      Basis = "paid"      // the contract has paid an RT_HASH_AGREE match on its players' or arbiter's word
+	Expired   Basis = "expired"   // nothing decided the match in time
+)
 
 // A Standing says whether a result counts. It can change as entries arrive.
 type Standing string
@@ -79,146 +68,3 @@ const (
 	// Refuted results rest on receipts that running the referee again has shown to be false, every one.
 	Refuted Standing = "refuted"
 )
-
-// Result returns the result that speaks for the match: the first that is final, or else the first that is not void.
-func (m *Match) Result() (_ Logged[Attestation], ok bool) {
-	i := slices.IndexFunc(m.Results, func(r Logged[Attestation]) bool { return r.Value.Standing == Final })
-	if i < 0 {
-		i = slices.IndexFunc(m.Results, func(r Logged[Attestation]) bool { return r.Value.Standing != Void })
-	}
-	if i < 0 {
-		return Logged[Attestation]{}, false
-	}
-	return m.Results[i], true
-}
-
-// VoteBy returns a verifier's first vote on the match, even one that has lost its standing.
-func (m *Match) VoteBy(verifier common.Address) (_ Vote, ok bool) {
-	if i := slices.IndexFunc(m.allVotes, func(v Logged[CastVote]) bool { return v.Author == verifier }); i >= 0 {
-		return m.allVotes[i].Value.Vote, true
-	}
-	return Vote{}, false
-}
-
-// HasClaim reports whether a player has claimed exactly this.
-func (m *Match) HasClaim(claim Said) bool {
-	return slices.ContainsFunc(m.Claims, func(c Logged[Said]) bool { return c.Value == claim })
-}
-
-// HasShown reports whether a challenge has shown a verifier's countersignature of an outcome.
-func (m *Match) HasShown(verifier common.Address, outcome Outcome) bool {
-	return slices.ContainsFunc(m.offLog, func(s Said) bool { return s.Signer == verifier && s.Outcome == outcome })
-}
-
-// claimsDiffer reports whether any two claims of the two players differ.
-func (m *Match) claimsDiffer() bool {
-	for _, a := range m.Claims {
-		for _, b := range m.Claims {
-			if a.Value.Signer != b.Value.Signer && (a.Value.Outcome != b.Value.Outcome || a.Value.Transcript != b.Value.Transcript) {
-				return true
-			}
-		}
-	}
-	return false
-}
-
-// countingClaims returns those of a seat's claims that are least favourable to it, by transcript hash.
-func (m *Match) countingClaims(seat Seat, player common.Address) (claims []Said) {
-	for _, c := range m.Claims {
-		if c.Value.Signer == player {
-			claims = append(claims, c.Value)
-		}
-	}
-	slices.SortFunc(claims, func(a, b Said) int {
-		return cmp.Or(cmp.Compare(seat.favour(a.Outcome), seat.favour(b.Outcome)), bytes.Compare(a.Transcript[:], b.Transcript[:]))
-	})
-	if len(claims) == 0 {
-		return nil
-	}
-	worst := claims[0].Outcome
-	return slices.DeleteFunc(claims, func(c Said) bool { return c.Outcome != worst })
-}
-
-// Claimed weighs the players' claims, given what the chain shows, if anything. It returns the vote that they support,
-// on the basis [Agreed], [Conceded] or, once enough time has passed, [Unopposed]. If they conflict or there are none,
-// the vote has no basis. Of a player's several claims, the least favourable to them counts.
-func (m *Match) Claimed(stake Stake) (_ Vote, disputed bool) {
-	vote := func(basis Basis, c Said) (Vote, bool) {
-		return Vote{Match: m.ID, Outcome: c.Outcome, Basis: basis, Transcript: c.Transcript, Stake: stake}, false
-	}
-	playerA, playerB := m.Opening.Value.Players(stake)
-	a, b := m.countingClaims(SeatA, playerA), m.countingClaims(SeatB, playerB)
-	for _, c := range a {
-		if slices.Contains(b, Said{Signer: playerB, Outcome: c.Outcome, Transcript: c.Transcript}) {
-			return vote(Agreed, c)
-		}
-	}
-	switch aConcedes, bConcedes := len(a) > 0 && a[0].Outcome == WinB, len(b) > 0 && b[0].Outcome == WinA; {
-	case aConcedes && !bConcedes:
-		return vote(Conceded, a[0])
-	case bConcedes && !aConcedes:
-		return vote(Conceded, b[0])
-	case len(a) > 0 && len(b) == 0:
-		return vote(Unopposed, a[0])
-	case len(b) > 0 && len(a) == 0:
-		return vote(Unopposed, b[0])
-	}
-	return Vote{}, len(a) > 0
-}
-
-// TranscriptsFor returns the transcripts that seat the players as the chain does, if it shows anything, with the
-// one that counts first: the longest, so that a transcript beats its own prefix.
-func (m *Match) TranscriptsFor(stake Stake) []Logged[TranscriptSummary] {
-	playerA, _ := m.Opening.Value.Players(stake)
-	seated := slices.DeleteFunc(slices.Clone(m.Transcripts), func(t Logged[TranscriptSummary]) bool { return t.Value.PlayerA != playerA })
-	slices.SortStableFunc(seated, func(a, b Logged[TranscriptSummary]) int {
-		return cmp.Or(cmp.Compare(b.Value.Frames, a.Value.Frames), bytes.Compare(a.Value.Hash[:], b.Value.Hash[:]))
-	})
-	return seated
-}
-
-// Seating returns a stake that holds only the seats by which to read a transcript: the opening's, or in a staked match
-// those that its first seal claims. The transcript must have passed [Transcript.Check].
-func (m *Match) Seating(t *Transcript) Stake {
-	o, first := m.Opening.Value, t.Seals[0]
-	if m.Game.Staked && (first.Seat == SeatA) == (first.Player == o.B) {
-		return Stake{PlayerA: o.B}
-	}
-	return Stake{PlayerA: o.A}
-}
-
-// RefereeInputs returns what the game's referee is run on: its configuration, and a transcript's moves.
-func (m *Match) RefereeInputs(t TranscriptSummary) []per.ArtifactID {
-	return []per.ArtifactID{per.Data(m.Game.Config).ID(), t.Moves}
-}
-
-// Supporting returns the votes that support a result, in the same slice if all do. They agree by outcome, and by what
-// that outcome means: the seats and stakes on chain, which play no part in a cancellation.
-func Supporting(votes []Logged[CastVote], outcome Outcome, stake Stake) []Logged[CastVote] {
-	return keep(votes, func(v *Logged[CastVote]) bool {
-		return v.Value.Outcome == outcome && (outcome == Cancelled || v.Value.Stake.sameDeposits(stake))
-	})
-}
-
-func byVerifiers(votes []Logged[CastVote], roster *per.Roster) []Logged[CastVote] {
-	return keep(votes, func(v *Logged[CastVote]) bool { return roster.IsVerifier(v.Author) })
-}
-
-// keep filters a list without changing it. As a rule all of it passes, and then nothing is copied.
-func keep[T any](all []T, passes func(*T) bool) []T {
-	for i := range all {
-		if !passes(&all[i]) {
-			return append(all[:i:i], slices.DeleteFunc(slices.Clone(all[i+1:]), func(item T) bool { return !passes(&item) })...)
-		}
-	}
-	return all
-}
-
-// CountVerifiers returns how many of a roster's verifiers cast the votes.
-func CountVerifiers(votes []Logged[CastVote], roster *per.Roster) int {
-	voters := make(map[common.Address]struct{}, len(votes))
-	for _, v := range byVerifiers(votes, roster) {
-		voters[v.Author] = struct{}{}
-	}
-	return len(voters)
-}

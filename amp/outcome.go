@@ -51,19 +51,6 @@ func (s Seat) String() string {
 	return [...]string{SeatA: "A", SeatB: "B"}[s]
 }
 
-// favour ranks the outcomes by what they pay the seat. A draw costs the fee, and a cancellation does not.
-func (s Seat) favour(o Outcome) int {
-	switch o {
-	case s.Win():
-		return 3
-	case Cancelled:
-		return 2
-	case Draw:
-		return 1
-	}
-	return 0
-}
-
 // Millis is milliseconds: a duration, or a time counted from 1970.
 type Millis int64
 

@@ -1,15 +1,11 @@
 package amp
 
 import (
-	"errors"
 	"fmt"
 	"math/big"
 
 	"github.com/ethereum/go-ethereum/common"
 )
-
-// maxFeeBps is the highest fee that AMP's contract can be set to.
-const maxFeeBps = 500
 
 // An Amount is a uint256 of a token's smallest unit, big-endian. As text it is decimal.
 type Amount [32]byte
@@ -69,20 +65,4 @@ func (s Stake) Payouts(outcome Outcome) Payouts {
 		toA.Rsh(net, 1)
 	}
 	return Payouts{A: AmountOf(toA), B: AmountOf(net.Sub(net, toA)), Fee: AmountOf(fee)}
-}
-
-func (s Stake) check() error {
-	if s.FeeBps > maxFeeBps {
-		return fmt.Errorf("a fee of %d basis points is over the contract's limit of %d", s.FeeBps, maxFeeBps)
-	}
-	if new(big.Int).Add(s.A.Int(), s.B.Int()).BitLen() > 256 {
-		return errors.New("the stakes together pass 256 bits")
-	}
-	return nil
-}
-
-// sameDeposits leaves out the fee, which can change between two verifiers' readings.
-func (s Stake) sameDeposits(other Stake) bool {
-	other.FeeBps = s.FeeBps
-	return s == other
 }

@@ -116,8 +116,8 @@ func (t *Transcript) setSeal(s Seal) {
 	slices.SortFunc(t.Seals, func(a, b Seal) int { return int(a.Seat) - int(b.Seat) })
 }
 
-// sealed returns how many frames a seat has signed.
-func (t *Transcript) sealed(seat Seat) int {
+// Sealed returns how many frames a seat has signed.
+func (t *Transcript) Sealed(seat Seat) int {
 	for _, s := range t.Seals {
 		if s.Seat == seat {
 			return int(s.Frames)
@@ -139,7 +139,7 @@ func (t *Transcript) Check() error {
 		if !frame.Seat.valid() {
 			return fmt.Errorf("frame %d is by %v, not 1 (A) or 2 (B)", i+1, frame.Seat)
 		}
-		if t.sealed(frame.Seat) <= i {
+		if t.Sealed(frame.Seat) <= i {
 			return fmt.Errorf("frame %d is by %v, whose seal does not cover it", i+1, frame.Seat)
 		}
 		size += 5 + len(frame.Bytes)
@@ -199,7 +199,7 @@ func (t *Transcript) Extends(other *Transcript) bool { return t.shared(other) ==
 // forfeits, and if both did the match is cancelled. If neither did, there is no outcome.
 func (t *Transcript) Fork(other *Transcript) (_ Outcome, ok bool) {
 	shared := t.shared(other)
-	signedBoth := func(seat Seat) bool { return t.sealed(seat) > shared && other.sealed(seat) > shared }
+	signedBoth := func(seat Seat) bool { return t.Sealed(seat) > shared && other.Sealed(seat) > shared }
 	switch a, b := signedBoth(SeatA), signedBoth(SeatB); {
 	case a && b:
 		return Cancelled, true

@@ -7,8 +7,9 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/internal/fedtest"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -30,7 +31,7 @@ func TestAdmissionIsTheSameOnClocksThatAreYearsApart(t *testing.T) {
 		m := f.Open(0, alice, bob)
 		f.Claim(m, amp.WinA, alice, bob)
 		f.Vote(m, amp.WinA, amp.Agreed, f.Verifiers[:2]...)
-		f.Must(f.Verifiers[0], amp.ActionResult, f.Result(f.Verifiers[0], m, amp.Vote{Outcome: amp.WinA}))
+		f.Must(f.Verifiers[0], amplog.ActionResult, f.Result(f.Verifiers[0], m, amplog.Vote{Outcome: amp.WinA}))
 		f.SetVerifiers(f.Verifiers[0], f.Verifiers[:2]...)
 		for entry, err := range f.Log.Entries(gossiplog.Range{}) {
 			check(t, err)

@@ -1,11 +1,12 @@
 package per
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
+
+	"github.com/canvasd/canvasd/internal/per/wire"
 )
 
 // The type tags that this package gives a meaning.
@@ -14,13 +15,8 @@ const (
 	TagPER     uint32 = 0x43440002
 )
 
-const (
-	// MaxArtifactSize is the most bytes that an artifact on a log can hold.
-	MaxArtifactSize = 16 << 20
-
-	// hashSHA256 is HASH-ASL1-256, the only hash that an ArtifactID may name.
-	hashSHA256 = 0x0001
-)
+// MaxArtifactSize is the most bytes that an artifact on a log can hold.
+const MaxArtifactSize = 16 << 20
 
 // An Artifact is immutable bytes with an optional type tag. Both count towards its ID, and
 // tag 0 is not the same as no tag.
@@ -35,38 +31,16 @@ func Data(data []byte) Artifact { return Artifact{Bytes: data} }
 // Program returns the artifact of a WASM module.
 func Program(module []byte) Artifact { return Artifact{Tag: new(TagProgram), Bytes: module} }
 
-func perArtifact(encoded []byte) Artifact { return Artifact{Tag: new(TagPER), Bytes: encoded} }
-
 // ID returns the artifact's content address.
 func (a Artifact) ID() ArtifactID {
 	hash := sha256.New()
-	hash.Write(a.header())
+	hash.Write(wire.ArtifactHeader(a.Tag, len(a.Bytes)))
 	hash.Write(a.Bytes)
-	return ArtifactID(hash.Sum(binary.BigEndian.AppendUint16(nil, hashSHA256)))
+	return ArtifactID(hash.Sum(binary.BigEndian.AppendUint16(nil, wire.HashSHA256)))
 }
 
-func (a Artifact) isProgram() bool { return a.Tag != nil && *a.Tag == TagProgram }
-
-// header is what comes before the content in ArtifactBytes, the encoding that is hashed.
-func (a Artifact) header() []byte {
-	header := []byte{0}
-	if a.Tag != nil {
-		header = binary.BigEndian.AppendUint32([]byte{1}, *a.Tag)
-	}
-	return binary.BigEndian.AppendUint64(header, uint64(len(a.Bytes)))
-}
-
-func (a Artifact) encode() []byte { return append(a.header(), a.Bytes...) }
-
-func decodeArtifact(encoded []byte) (Artifact, error) {
-	var a Artifact
-	r := reader{rest: encoded}
-	if r.uint8() != 0 {
-		a.Tag = new(r.uint32())
-	}
-	a.Bytes = r.take(r.uint64())
-	return a, r.finish()
-}
+// IsProgram reports whether the artifact is tagged as a program.
+func (a Artifact) IsProgram() bool { return a.Tag != nil && *a.Tag == TagProgram }
 
 // An ArtifactID is the bytes 00 01 and the SHA-256 of an artifact's encoding. As text it is
 // 68 hex digits.
@@ -78,7 +52,7 @@ func ParseArtifactID(text string) (ArtifactID, error) {
 	if err := decodeHex(id[:], text); err != nil {
 		return ArtifactID{}, fmt.Errorf("artifact ID: %w", err)
 	}
-	if !id.usesSHA256() {
+	if !wire.UsesSHA256(id) {
 		return ArtifactID{}, fmt.Errorf("artifact ID %s does not begin with 0001", id)
 	}
 	return id, nil
@@ -94,7 +68,3 @@ func (id *ArtifactID) UnmarshalText(text []byte) (err error) {
 	*id, err = ParseArtifactID(string(text))
 	return err
 }
-
-func (id ArtifactID) usesSHA256() bool { return binary.BigEndian.Uint16(id[:]) == hashSHA256 }
-
-func (id ArtifactID) compare(other ArtifactID) int { return bytes.Compare(id[:], other[:]) }

@@ -81,8 +81,8 @@ func (k *PublicKey) UnmarshalText(text []byte) error {
 	return k.UnmarshalBinary(data)
 }
 
-// verify refuses a secp256k1 signature with a high S.
-func (k PublicKey) verify(hash Hash, signature []byte) bool {
+// Verify reports whether the key made a signature by [Signer.SignHash]. It refuses a secp256k1 one with a high s.
+func (k PublicKey) Verify(hash Hash, signature []byte) bool {
 	if k.Algorithm() == Ed25519 {
 		return edsig.Verify([]byte(k.bytes), hash[:], signature)
 	}

@@ -10,10 +10,11 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/internal/per/wire"
 	"github.com/canvasd/canvasd/signers"
 )
 
-// RulesVersion is the version of a federation's admission rules that this package implements.
+// RulesVersion is the version of a federation's admission rules that this release implements.
 const RulesVersion = 1
 
 const (
@@ -58,7 +59,7 @@ type Policy struct {
 }
 
 // A Manifest is a roster as the root signs it: amduat's Domain Authority Manifest.
-// Start one with [Domain.Draft] or [Roster.Next].
+// Founding a federation makes the first, and [Roster.Next] starts each later one.
 type Manifest struct {
 	Topic      string         `json:"topic"`
 	Version    uint64         `json:"version"`  // from 1, without gaps
@@ -79,7 +80,7 @@ type SignedManifest struct {
 
 // Message returns the text that the root signs, or an error if no log would admit the manifest.
 func (m Manifest) Message() (string, error) {
-	roster, err := newRoster(m)
+	roster, err := m.Roster()
 	if err != nil {
 		return "", err
 	}
@@ -88,10 +89,6 @@ func (m Manifest) Message() (string, error) {
 
 // Sign signs the manifest with the root key. It needs no log and no network.
 func (m Manifest) Sign(root *ecdsa.PrivateKey) (SignedManifest, error) {
-	domain, err := ParseTopic(m.Topic)
-	if err != nil {
-		return SignedManifest{}, err
-	}
 	message, err := m.Message()
 	if err != nil {
 		return SignedManifest{}, err
@@ -100,10 +97,34 @@ func (m Manifest) Sign(root *ecdsa.PrivateKey) (SignedManifest, error) {
 	if signed.Signature, err = ethsig.Sign(root, ethsig.PersonalDigest([]byte(message))); err != nil {
 		return SignedManifest{}, err
 	}
-	if _, err := domain.verifyManifest(signed); err != nil {
+	if _, err := signed.Verify(); err != nil {
 		return SignedManifest{}, err
 	}
 	return signed, nil
+}
+
+// Verify checks the manifest, and that the root whom its topic names has signed it. Only a log can tell whether it
+// follows the roster before it.
+func (s SignedManifest) Verify() (*Roster, error) {
+	_, root, err := wire.SplitTopic(s.Manifest.Topic)
+	if err != nil {
+		return nil, err
+	}
+	roster, err := s.Manifest.Roster()
+	if err != nil {
+		return nil, err
+	}
+	if len(s.Signature) != signatureSize+1 {
+		return nil, fmt.Errorf("the roster's signature has %d bytes, not %d", len(s.Signature), signatureSize+1)
+	}
+	signer, err := ethsig.Recover(ethsig.PersonalDigest([]byte(roster.message())), s.Signature)
+	if err != nil {
+		return nil, fmt.Errorf("the roster's signature: %w", err)
+	}
+	if signer != root {
+		return nil, fmt.Errorf("the roster is not signed by the root, %s", root)
+	}
+	return roster, nil
 }
 
 func (m Manifest) hash() (Hash, error) {
@@ -111,7 +132,7 @@ func (m Manifest) hash() (Hash, error) {
 	if err != nil {
 		return Hash{}, err
 	}
-	return hashFor("canvasd/DAM/1", encoded.Bytes()), nil
+	return wire.HashFor("canvasd/DAM/1", encoded.Bytes()), nil
 }
 
 // checkFields makes the checks that need no index of the principals.

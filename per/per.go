@@ -3,9 +3,9 @@ package per
 import (
 	"encoding/binary"
 	"fmt"
-)
 
-const perVersion = 1
+	"github.com/canvasd/canvasd/internal/per/wire"
+)
 
 // A Status says how a run ended. A receipt for a failed run attests the failure.
 type Status uint8
@@ -42,30 +42,13 @@ type PER struct {
 }
 
 // ID returns the PER's own artifact ID.
-func (p PER) ID() ArtifactID { return perArtifact(p.encode()).ID() }
+func (p PER) ID() ArtifactID { return p.Artifact().ID() }
 
-func (p PER) encode() []byte {
-	b := binary.BigEndian.AppendUint16(nil, perVersion)
-	b = appendRef(b, p.Program)
-	b = appendRefs(b, p.Inputs)
-	b = appendRefs(b, p.Outputs)
-	return append(b, byte(p.Status))
-}
-
-func decodePER(encoded []byte) (PER, error) {
-	r := reader{rest: encoded}
-	if version := r.uint16(); version != perVersion {
-		r.fail(fmt.Errorf("version %d is unknown", version))
-	}
-	p := PER{Program: r.ref(), Inputs: r.refs(), Outputs: r.refs(), Status: Status(r.uint8())}
-	if p.Status > StatusRuntimeFailed {
-		r.fail(fmt.Errorf("%v is unknown", p.Status))
-	}
-	if p.Status != StatusOK && len(p.Outputs) > 0 {
-		r.fail(fmt.Errorf("a run that ended with %v has outputs", p.Status))
-	}
-	if err := r.finish(); err != nil {
-		return PER{}, fmt.Errorf("malformed PER: %w", err)
-	}
-	return p, nil
+// Artifact returns the PER's encoding, tagged as one.
+func (p PER) Artifact() Artifact {
+	b := binary.BigEndian.AppendUint16(nil, wire.PERVersion)
+	b = wire.AppendRef(b, p.Program)
+	b = wire.AppendRefs(b, p.Inputs)
+	b = wire.AppendRefs(b, p.Outputs)
+	return Artifact{Tag: new(TagPER), Bytes: append(b, byte(p.Status))}
 }

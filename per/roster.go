@@ -10,21 +10,21 @@ import (
 	"github.com/canvasd/canvasd/gossiplog"
 )
 
-// A Roster is a manifest that a log has admitted. Rosters are shared: do not change one.
+// A Roster is a manifest that has been checked. Rosters are shared: do not change one.
 // A nil *Roster lists nobody.
 type Roster struct {
 	Manifest
 	Hash  Hash         `json:"hash"`
-	Entry gossiplog.ID `json:"entry"` // the entry that carries it
+	Entry gossiplog.ID `json:"entry"` // the entry that carries it, if it was read from a log
 
-	byKey     map[PublicKey][]Role
 	byAddress map[common.Address][]Role
 	verifiers []common.Address
 }
 
-// newRoster checks a manifest's content, but not who signed it, and indexes it.
-func newRoster(m Manifest) (*Roster, error) {
-	r := &Roster{Manifest: m, byKey: map[PublicKey][]Role{}, byAddress: map[common.Address][]Role{}}
+// Roster checks the manifest's content, and returns it in the form that answers questions. To check who signed it,
+// use [SignedManifest.Verify].
+func (m Manifest) Roster() (*Roster, error) {
+	r := &Roster{Manifest: m, byAddress: map[common.Address][]Role{}}
 	err := r.index()
 	if err == nil {
 		r.Hash, err = m.hash()
@@ -39,15 +39,15 @@ func (r *Roster) index() error {
 	if err := r.checkFields(); err != nil {
 		return err
 	}
-	canSeal := false
+	canSeal, listed := false, map[PublicKey]bool{}
 	for _, p := range r.Principals {
 		if err := p.check(); err != nil {
 			return fmt.Errorf("principal %s: %w", p.Key, err)
 		}
-		if r.listsKey(p.Key) {
+		if listed[p.Key] {
 			return fmt.Errorf("principal %s is listed twice", p.Key)
 		}
-		r.byKey[p.Key] = p.Roles
+		listed[p.Key] = true
 		if address, ok := p.Key.Address(); ok {
 			r.byAddress[address] = p.Roles
 			canSeal = canSeal || r.Has(address, Publish)
@@ -71,13 +71,6 @@ func (r *Roster) Lists(wallet common.Address) bool { return r != nil && r.byAddr
 // Has reports whether a wallet has a role.
 func (r *Roster) Has(wallet common.Address, role Role) bool {
 	return r != nil && slices.Contains(r.byAddress[wallet], role)
-}
-
-func (r *Roster) listsKey(key PublicKey) bool { return r != nil && r.byKey[key] != nil }
-
-// KeyHas reports whether a key, of either algorithm, has a role.
-func (r *Roster) KeyHas(key PublicKey, role Role) bool {
-	return r != nil && slices.Contains(r.byKey[key], role)
 }
 
 // IsVerifier reports whether a wallet has both [Execute] and [Produce].

@@ -1,11 +1,15 @@
 package per
 
-import "fmt"
+import (
+	"fmt"
+
+	"github.com/canvasd/canvasd/internal/per/fault"
+)
 
 // A Code is the class of a verdict. Codes are stable.
 type Code string
 
-// The codes. Validation gives all but the last, which comes from [Rerun].
+// The codes. Validation gives all but the last, which names a [MismatchError].
 const (
 	CodeOK               Code = "PER_OK"
 	CodeMalformed        Code = "PER_MALFORMED"
@@ -32,6 +36,22 @@ const (
 	StepDone // every step passed
 )
 
+// String says what the step checks.
+func (s Step) String() string {
+	if s >= StepDone {
+		return "done"
+	}
+	return [...]string{
+		StepDecode:     "the receipt decodes, and is signed",
+		StepSnapshot:   "its snapshot is among its ancestors",
+		StepRoster:     "there is a roster at that snapshot",
+		StepPayload:    "the signed payload describes this PER",
+		StepSignature:  "the signature verifies",
+		StepAuthority:  "the roster gives the signer the execute role",
+		StepVisibility: "its logseq is in range, and its program and inputs were visible",
+	}[s]
+}
+
 // A Verdict is the result of validating a receipt. It depends on the receipt's entry and its
 // ancestors alone.
 type Verdict struct {
@@ -40,8 +60,13 @@ type Verdict struct {
 	Step   Step   `json:"step"`   // the step that failed; all before it passed
 }
 
+// VerdictFor returns the verdict that has a reason. One that this release does not know has no code, and is rejected.
+func VerdictFor(reason string) Verdict {
+	return Verdict{Code: faults[reason].code, Reason: reason, Step: faults[reason].step}
+}
+
 // Authoritative reports whether the receipt passed every step. Only such a receipt may
-// influence state, and only while it stands: see [Domain.ReceiptStands].
+// influence state, and only while it stands: see [Review].
 func (v Verdict) Authoritative() bool { return v.Code == CodeOK }
 
 // Status returns "authoritative", "informational" (for an unsigned receipt) or "rejected".
@@ -61,64 +86,33 @@ func (v Verdict) String() string {
 	if v.Authoritative() {
 		return fmt.Sprintf("%s (%s)", v.Status(), v.Code)
 	}
-	return fmt.Sprintf("%s at step %d (%s, %s): %s", v.Status(), v.Step, v.Code, v.Reason, faults[fault(v.Reason)].text)
+	return fmt.Sprintf("%s at step %d (%s, %s): %s", v.Status(), v.Step, v.Code, v.Reason, faults[v.Reason].text)
 }
 
-// A fault is a verdict's reason.
-type fault string
-
-const (
-	noFault            fault = ""
-	faultPER           fault = "per"
-	faultUnsigned      fault = "unsigned"
-	faultPayload       fault = "payload"
-	faultReserved      fault = "reserved0"
-	faultInputOrder    fault = "input_order"
-	faultSnapshot      fault = "unknown_snapshot"
-	faultNoRoster      fault = "no_dam"
-	faultDomain        fault = "domain"
-	faultInputs        fault = "inputs"
-	faultProgram       fault = "program"
-	faultPERID         fault = "per_id"
-	faultEncoding      fault = "encoding"
-	faultPayloadHash   fault = "payload_hash"
-	faultVerify        fault = "verify"
-	faultNotListed     fault = "not_listed"
-	faultNoExecuteRole fault = "no_execute_role"
-	faultRevoked       fault = "revoked"
-	faultLogseq        fault = "logseq"
-	faultProgramHidden fault = "program_not_visible"
-	faultInputHidden   fault = "input_not_visible"
-)
-
-var faults = map[fault]struct {
+var faults = map[string]struct {
 	step Step
 	code Code
 	text string
 }{
-	noFault:            {StepDone, CodeOK, ""},
-	faultPER:           {StepDecode, CodeMalformed, "the PER does not decode"},
-	faultUnsigned:      {StepDecode, CodeMissingSignature, "nobody signed it"},
-	faultPayload:       {StepDecode, CodeMalformed, "the signed payload does not decode"},
-	faultReserved:      {StepDecode, CodeMalformed, "the payload's reserved field is not zero"},
-	faultInputOrder:    {StepDecode, CodeMalformed, "the payload's inputs are not strictly ascending"},
-	faultSnapshot:      {StepSnapshot, CodeSnapshotMismatch, "its snapshot is not among its ancestors"},
-	faultNoRoster:      {StepRoster, CodeKeyNotInDAM, "there is no roster at its snapshot"},
-	faultDomain:        {StepPayload, CodeSnapshotMismatch, "it was signed for another federation"},
-	faultInputs:        {StepPayload, CodeInputMismatch, "the signed inputs are not the PER's"},
-	faultProgram:       {StepPayload, CodeInputMismatch, "the signed program is not the PER's"},
-	faultPERID:         {StepPayload, CodeInvalidSignature, "the payload names another PER"},
-	faultEncoding:      {StepSignature, CodeInvalidSignature, "the signature does not decode"},
-	faultPayloadHash:   {StepSignature, CodeInvalidSignature, "the signature is for another payload"},
-	faultVerify:        {StepSignature, CodeInvalidSignature, "the signature does not verify"},
-	faultNotListed:     {StepAuthority, CodeKeyNotInDAM, "the signer is not on the roster"},
-	faultNoExecuteRole: {StepAuthority, CodeKeyNotInDAM, "the signer lacks the execute role"},
-	faultRevoked:       {StepAuthority, CodeKeyNotInDAM, "the signer has lost the execute role since the snapshot"},
-	faultLogseq:        {StepVisibility, CodeSnapshotMismatch, "its logseq is not between the snapshot and the receipt"},
-	faultProgramHidden: {StepVisibility, CodeInputMismatch, "the program was not on the log at its logseq"},
-	faultInputHidden:   {StepVisibility, CodeInputMismatch, "an input was not on the log at its logseq"},
-}
-
-func (f fault) verdict() Verdict {
-	return Verdict{Code: faults[f].code, Reason: string(f), Step: faults[f].step}
+	fault.None:          {StepDone, CodeOK, ""},
+	fault.PER:           {StepDecode, CodeMalformed, "the PER does not decode"},
+	fault.Unsigned:      {StepDecode, CodeMissingSignature, "nobody signed it"},
+	fault.Payload:       {StepDecode, CodeMalformed, "the signed payload does not decode"},
+	fault.Reserved:      {StepDecode, CodeMalformed, "the payload's reserved field is not zero"},
+	fault.InputOrder:    {StepDecode, CodeMalformed, "the payload's inputs are not strictly ascending"},
+	fault.Snapshot:      {StepSnapshot, CodeSnapshotMismatch, "its snapshot is not among its ancestors"},
+	fault.NoRoster:      {StepRoster, CodeKeyNotInDAM, "there is no roster at its snapshot"},
+	fault.Domain:        {StepPayload, CodeSnapshotMismatch, "it was signed for another federation"},
+	fault.Inputs:        {StepPayload, CodeInputMismatch, "the signed inputs are not the PER's"},
+	fault.Program:       {StepPayload, CodeInputMismatch, "the signed program is not the PER's"},
+	fault.PERID:         {StepPayload, CodeInvalidSignature, "the payload names another PER"},
+	fault.Encoding:      {StepSignature, CodeInvalidSignature, "the signature does not decode"},
+	fault.PayloadHash:   {StepSignature, CodeInvalidSignature, "the signature is for another payload"},
+	fault.Verify:        {StepSignature, CodeInvalidSignature, "the signature does not verify"},
+	fault.NotListed:     {StepAuthority, CodeKeyNotInDAM, "the signer is not on the roster"},
+	fault.NoExecuteRole: {StepAuthority, CodeKeyNotInDAM, "the signer lacks the execute role"},
+	fault.Revoked:       {StepAuthority, CodeKeyNotInDAM, "the signer has lost the execute role since the snapshot"},
+	fault.Logseq:        {StepVisibility, CodeSnapshotMismatch, "its logseq is not between the snapshot and the receipt"},
+	fault.ProgramHidden: {StepVisibility, CodeInputMismatch, "the program was not on the log at its logseq"},
+	fault.InputHidden:   {StepVisibility, CodeInputMismatch, "an input was not on the log at its logseq"},
 }

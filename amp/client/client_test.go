@@ -15,6 +15,7 @@ import (
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/internal/amp/rpc"
 	"github.com/canvasd/canvasd/internal/amp/schema"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
@@ -29,8 +30,8 @@ func check(t *testing.T, err error) {
 func TestOnlyAKnownVerifiersCountersignatureIsAccepted(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Nodes: 1, Policy: per.Policy{ChainID: 31337}})
-	table, err := fed.Pair(ctx, 0, 0, 0)
+	fed := cluster.New(t, cluster.Config{Nodes: 1, Policy: per.Policy{ChainID: 31337}})
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0)
 	check(t, err)
 	defer table.Close()
 	if result, err := table.Finish(ctx, amp.WinA, common.Hash{}); err != nil || result.Domain.ChainID != 31337 {
@@ -54,8 +55,8 @@ func TestOnlyAKnownVerifiersCountersignatureIsAccepted(t *testing.T) {
 func TestAListenerLearnsThatTheConnectionHasEnded(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Nodes: 1})
-	table, err := fed.Pair(ctx, 0, 0, 0)
+	fed := cluster.New(t, cluster.Config{Nodes: 1})
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0)
 	check(t, err)
 	defer table.Close()
 	if _, err := table.A.RequestMatch(ctx, client.Request{Region: "mars"}); err == nil || !strings.Contains(err.Error(), "mars") {

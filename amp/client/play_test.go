@@ -13,6 +13,7 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/signers"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
@@ -28,10 +29,10 @@ type sitting struct {
 func sit(t *testing.T) sitting {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
-	fed, game := fednet.New(t, fednet.Config{Nodes: 1}), amp.NewGame(1, false)
+	fed, game := cluster.New(t, cluster.Config{Nodes: 1}), amp.NewGame(1, false)
 	game.Window = amp.MillisOf(time.Minute)
 	check(t, fed.AddGame(ctx, game, tictactoe.Module()))
-	table, err := fed.Pair(ctx, 0, 0, 1)
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 1)
 	check(t, err)
 	t.Cleanup(table.Close)
 	return sitting{table, ctx, t, client.API{URL: fed.Node(0).API}}

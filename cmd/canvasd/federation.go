@@ -16,8 +16,9 @@ import (
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/daemon"
 	"github.com/canvasd/canvasd/internal/keyfile"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/rosterfile"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -130,7 +131,7 @@ chain 43113, and there is no contract, so no stakes.`,
 	return onDirectory(cmd, func(client daemon.Client, args []string) (err error) {
 		cfg := client.Config
 		principals, err := rosterfile.ParsePrincipals(*members, nil)
-		if _, badName := per.NewDomain(args[0], common.Address{1}); err != nil || badName != nil {
+		if _, badName := perlog.NewDomain(args[0], common.Address{1}); err != nil || badName != nil {
 			return usageError{errors.Join(err, badName)}
 		}
 		var root *ecdsa.PrivateKey
@@ -144,7 +145,7 @@ chain 43113, and there is no contract, so no stakes.`,
 		} else if root != nil {
 			rootAddress = crypto.PubkeyToAddress(root.PublicKey)
 		}
-		domain, err := per.NewDomain(args[0], rootAddress)
+		domain, err := perlog.NewDomain(args[0], rootAddress)
 		if err != nil {
 			return err
 		}

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/daemon"
 	"github.com/canvasd/canvasd/per"
@@ -170,7 +171,7 @@ func newGameListCommand() *cobra.Command {
 	})
 }
 
-func layOutGames(t *table, games ...amp.Logged[amp.Game]) {
+func layOutGames(t *table, games ...amplog.Logged[amp.Game]) {
 	t.row("GAME", "MODE", "TIMEOUT", "WINDOW", "TERMS")
 	for _, logged := range games {
 		game, name := logged.Value, fallbackName

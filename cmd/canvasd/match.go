@@ -10,6 +10,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/daemon"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
 )
@@ -92,23 +93,23 @@ type event struct {
 
 func (e event) String() string { return e.text }
 
-func timeline(m *amp.Match) []event {
+func timeline(m *amplog.Match) []event {
 	all := slices.Concat(
-		events([]amp.Logged[amp.Opening]{m.Opening}, func(l amp.Logged[amp.Opening]) string { return fmt.Sprintf("%s opens the match", l.Author) }),
-		events(m.Claims, func(l amp.Logged[amp.Said]) string {
+		events([]amplog.Logged[amplog.Opening]{m.Opening}, func(l amplog.Logged[amplog.Opening]) string { return fmt.Sprintf("%s opens the match", l.Author) }),
+		events(m.Claims, func(l amplog.Logged[amplog.Said]) string {
 			return fmt.Sprintf("%s claims: %s", l.Value.Signer, l.Value.Outcome)
 		}),
-		events(m.Transcripts, func(l amp.Logged[amp.TranscriptSummary]) string {
+		events(m.Transcripts, func(l amplog.Logged[amplog.TranscriptSummary]) string {
 			return fmt.Sprintf("%s carries a transcript of %d moves", l.Author, l.Value.Frames)
 		}),
-		events(m.Rulings, func(l amp.Logged[amp.Outcome]) string { return fmt.Sprintf("%s rules: %s", m.Arbiter, l.Value) }),
-		events(m.Votes, func(l amp.Logged[amp.CastVote]) string {
+		events(m.Rulings, func(l amplog.Logged[amp.Outcome]) string { return fmt.Sprintf("%s rules: %s", m.Arbiter, l.Value) }),
+		events(m.Votes, func(l amplog.Logged[amplog.CastVote]) string {
 			return fmt.Sprintf("%s votes: %s (%s)", l.Author, l.Value.Outcome, l.Value.Basis)
 		}),
-		events(m.Results, func(l amp.Logged[amp.Attestation]) string {
+		events(m.Results, func(l amplog.Logged[amp.Attestation]) string {
 			return fmt.Sprintf("%s countersigns: %s (%s)", l.Author, l.Value.Outcome, l.Value.Standing)
 		}),
-		events(m.Settlements, func(l amp.Logged[amp.Settlement]) string {
+		events(m.Settlements, func(l amplog.Logged[amplog.Settlement]) string {
 			return fmt.Sprintf("%s reports payment by %s: %s", l.Author, l.Value.Transaction, l.Value.Outcome)
 		}),
 	)
@@ -116,7 +117,7 @@ func timeline(m *amp.Match) []event {
 	return all
 }
 
-func events[T any](items []amp.Logged[T], describe func(amp.Logged[T]) string) (lines []event) {
+func events[T any](items []amplog.Logged[T], describe func(amplog.Logged[T]) string) (lines []event) {
 	for _, item := range items {
 		lines = append(lines, event{item.Entry, clockTime(item.Time) + "  " + describe(item)})
 	}

@@ -5,10 +5,11 @@ import (
 	"testing"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 func TestATimelineSaysWhichOutcomeWasPaid(t *testing.T) {
-	m := &amp.Match{Settlements: []amp.Logged[amp.Settlement]{{Value: amp.Settlement{Outcome: amp.WinB}}}}
+	m := &amplog.Match{Settlements: []amplog.Logged[amplog.Settlement]{{Value: amplog.Settlement{Outcome: amp.WinB}}}}
 	if lines := timeline(m); !strings.HasSuffix(lines[1].text, amp.WinB.String()) {
 		t.Errorf("got %v", lines)
 	}

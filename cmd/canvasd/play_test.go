@@ -11,7 +11,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 )
 
 // play GAME ADDR ADDR has one player beat another, each at a node, and sets MATCH, WINNER and LOSER.

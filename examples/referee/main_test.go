@@ -13,7 +13,6 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/node/evidence"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per/wasm"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
@@ -80,9 +79,9 @@ func TestSettledThroughATestnet(t *testing.T) {
 	// The nodes share a runner, so that the module is compiled once.
 	runner := wasm.NewRunner(wasm.Config{Timeout: time.Minute, LoadTimeout: 4 * time.Minute})
 	t.Cleanup(runner.Close)
-	fed := fednet.New(t, fednet.Config{Nodes: 3, Member: func(_ int, c *federation.Config) { c.Runner = runner }})
+	fed := fednet.New(t, fednet.Config{Nodes: 3, Runner: runner})
 	check(t, fed.AddGame(ctx, amp.NewGame(4, false), module))
-	table, err := fed.Pair(ctx, 0, 2, 4)
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(2).AMP, 4)
 	check(t, err)
 	defer table.Close()
 
@@ -101,8 +100,9 @@ func TestSettledThroughATestnet(t *testing.T) {
 	check(t, err)
 
 	check(t, fed.Mesh().WaitConverged(ctx))
-	v := fed.Node(1).Member.Verifier()
-	file, err := evidence.Collect(v.Log(), v.Rules(), result.Match)
+	text, err := client.API{URL: fed.Node(1).API}.Evidence(ctx, result.Match)
+	check(t, err)
+	file, err := evidence.Read(bytes.NewReader(text))
 	check(t, err)
 	report, err := file.Check(ctx, runner)
 	check(t, err)

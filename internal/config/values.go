@@ -18,8 +18,8 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/textfile"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/session/schemes"
 )
 

@@ -21,8 +21,9 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/config"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 )
 
 func check(err error) {
@@ -51,7 +52,7 @@ func start(t *testing.T, c Client) *Daemon {
 }
 
 // claim has both players of a match say how it ended.
-func claim(t *testing.T, d *Daemon, m *amp.Match, outcome amp.Outcome) {
+func claim(t *testing.T, d *Daemon, m *amplog.Match, outcome amp.Outcome) {
 	t.Helper()
 	for _, player := range []fedtest.Wallet{fedtest.Named("a"), fedtest.Named("b")} {
 		s := must(amp.Statement{Match: m.ID, Outcome: outcome, Transcript: common.Hash{1}, Domain: m.Opening.Value.Domain}.Sign(player.Key))
@@ -59,7 +60,7 @@ func claim(t *testing.T, d *Daemon, m *amp.Match, outcome amp.Outcome) {
 	}
 }
 
-func openMatch(t *testing.T, d *Daemon) *amp.Match {
+func openMatch(t *testing.T, d *Daemon) *amplog.Match {
 	t.Helper()
 	return must(d.main.member.Verifier().Open(t.Context(), 0, fedtest.Named("a").Address, fedtest.Named("b").Address))
 }

@@ -17,8 +17,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/internal/doctest"
-	"github.com/canvasd/canvasd/internal/fedtest"
 	"github.com/canvasd/canvasd/internal/node/explorer"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
 )
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
@@ -18,7 +19,7 @@ import (
 )
 
 // AddGame logs a game's terms. The client's input, if it has any, is the game's referee.
-var AddGame = Op[GameArgs, amp.Logged[amp.Game]]{name: "game.add", need: needKey, run: addGame}
+var AddGame = Op[GameArgs, amplog.Logged[amp.Game]]{name: "game.add", need: needKey, run: addGame}
 
 // GameArgs are a game's terms. A zero timeout or window, and a nil pointer, takes the federation's default.
 type GameArgs struct {
@@ -39,7 +40,7 @@ func (args GameArgs) terms(policy per.Policy) (amp.Game, error) {
 	return game, nil
 }
 
-func addGame(ctx context.Context, c *call, args GameArgs) (added amp.Logged[amp.Game], err error) {
+func addGame(ctx context.Context, c *call, args GameArgs) (added amplog.Logged[amp.Game], err error) {
 	roster, err := c.topic.roster()
 	if err != nil {
 		return added, err
@@ -83,11 +84,11 @@ func checkReferee(ctx context.Context, runner per.Runner, module, config []byte)
 }
 
 // Games gives the latest terms of every game.
-var Games = Op[None, []amp.Logged[amp.Game]]{name: "game.list", need: needMatches, run: games}
+var Games = Op[None, []amplog.Logged[amp.Game]]{name: "game.list", need: needMatches, run: games}
 
-func games(_ context.Context, c *call, _ None) ([]amp.Logged[amp.Game], error) {
+func games(_ context.Context, c *call, _ None) ([]amplog.Logged[amp.Game], error) {
 	games, err := c.topic.member.Verifier().Games()
-	return append([]amp.Logged[amp.Game]{}, games...), err
+	return append([]amplog.Logged[amp.Game]{}, games...), err
 }
 
 // Match gives all that the log says about a match.
@@ -95,7 +96,7 @@ var Match = Op[amp.MatchID, MatchRecord]{name: "match.show", need: needMatches, 
 
 // A MatchRecord is what GET /api/amp/matches/{id} gives.
 type MatchRecord struct {
-	*amp.Match
+	*amplog.Match
 	Attestation *matchapi.Attestation `json:"attestation"`
 }
 

@@ -9,8 +9,8 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/keyfile"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/node/pool"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 )
 

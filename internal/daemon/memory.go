@@ -15,7 +15,7 @@ import (
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/durable"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/schemes"
 	"github.com/canvasd/canvasd/signers"

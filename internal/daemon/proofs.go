@@ -46,7 +46,7 @@ func challenge(ctx context.Context, c *call, proof amp.Challenge) (None, error) 
 var Evidence = Op[amp.MatchID, None]{name: "match.evidence", need: needMatches, run: collectEvidence}
 
 func collectEvidence(_ context.Context, c *call, id amp.MatchID) (None, error) {
-	file, err := evidence.Collect(c.topic.Log(), c.topic.member.Verifier().Rules(), id)
+	file, err := evidence.Collect(c.topic.Log(), id)
 	if err != nil {
 		return None{}, err
 	}

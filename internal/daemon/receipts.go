@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/textfile"
 	"github.com/canvasd/canvasd/per"
 )
@@ -134,7 +135,7 @@ func readArtifact(ctx context.Context, c *call, s Subject) (*Artifact, error) {
 	}
 	var artifact per.Artifact
 	err = c.topic.Log().View(func(view *gossiplog.View) (err error) {
-		artifact, err = per.Load(view, id)
+		artifact, err = perlog.Load(view, id)
 		return err
 	})
 	if err == nil {
@@ -170,7 +171,7 @@ func receipts(ctx context.Context, c *call, args ReceiptsArgs, send func(per.Rev
 	case args.Artifact != per.ArtifactID{}:
 		var records []*per.Record
 		err := log.View(func(view *gossiplog.View) error {
-			records = per.FindReceipts(view, args.Artifact)
+			records = perlog.FindReceipts(view, args.Artifact)
 			return nil
 		})
 		for ; err == nil && len(records) > 0; records = records[1:] {
@@ -178,7 +179,7 @@ func receipts(ctx context.Context, c *call, args ReceiptsArgs, send func(per.Rev
 		}
 		return err
 	}
-	for record, err := range per.Receipts(log, gossiplog.ID{}) {
+	for record, err := range perlog.Receipts(log, gossiplog.ID{}) {
 		if err == nil {
 			err = review(record.Entry)
 		}

@@ -15,6 +15,7 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/chain"
 	"github.com/canvasd/canvasd/internal/amp/relayer"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
@@ -81,7 +82,7 @@ func (d *Daemon) escrows(key *ecdsa.PrivateKey) verifier.Chain {
 	return escrows{&d.chain, crypto.PubkeyToAddress(key.PublicKey)}
 }
 
-func (e escrows) Escrow(ctx context.Context, m *amp.Match) (verifier.Escrow, error) {
+func (e escrows) Escrow(ctx context.Context, m *amplog.Match) (verifier.Escrow, error) {
 	client := e.client.Load()
 	if client == nil {
 		return verifier.Escrow{}, errors.New("the chain has not answered since the node started")

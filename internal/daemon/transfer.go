@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/canvasd/canvasd/internal/logfile"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/node/federation"
 )
 
 // Import stores the entries of the client's input, and sends a notice for each line that it refuses.

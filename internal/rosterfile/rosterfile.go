@@ -15,8 +15,9 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/durable"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/textfile"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -65,7 +66,7 @@ func (f File) Write(path string, replace bool) error {
 
 // Sign returns a roster with all that it takes to publish it.
 func Sign(ctx context.Context, roster per.Manifest, root *ecdsa.PrivateKey) (File, error) {
-	domain, err := per.ParseTopic(roster.Topic)
+	domain, err := perlog.ParseTopic(roster.Topic)
 	if err != nil {
 		return File{}, err
 	}

@@ -8,13 +8,14 @@ import (
 
 	"github.com/ethereum/go-ethereum/crypto"
 
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 )
 
 func TestAFirstRosterMustBeTheOneThatWasSigned(t *testing.T) {
 	root, path := fedtest.Named("root"), filepath.Join(t.TempDir(), "roster.json")
-	domain, _ := per.NewDomain("league", root.Address)
+	domain, _ := perlog.NewDomain("league", root.Address)
 	signed, err := Sign(t.Context(), domain.Draft(per.Policy{ChainID: 1}, fedtest.Named("a").Principal()), root.Key)
 	if err != nil || signed.Write(path, false) != nil {
 		t.Fatal(err)

@@ -16,11 +16,11 @@ var rows = [][]string{
 	},
 	{"signers"},
 	{"gossiplog", "internal/stored", "internal/logfile"},
-	{"session"},
+	{"session", "internal/session"},
 	{"per", "internal/per"},
-	{"amp", "internal/amp", "internal/chaintest", "internal/devchain", "internal/matchload"},
-	{"node", "internal/node", "internal/fedtest", "internal/rosterfile", "internal/config", "internal/daemon"},
-	{"testnet", "internal/story"},
+	{"amp", "internal/amp", "internal/devchain"},
+	{"node", "internal/node", "internal/rosterfile", "internal/config", "internal/daemon"},
+	{"testnet", "internal/cluster", "internal/story"},
 	{"cmd", "examples"},
 }
 

@@ -6,6 +6,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
@@ -74,7 +75,7 @@ func (s *Stage) withDuel(ctx context.Context, game amp.GameID, moves []byte, tel
 func topRow() []byte { return []byte{0, 3, 1, 4, 2} }
 
 // watch returns a match once a node has it as wanted.
-func (s *Stage) watch(ctx context.Context, node int, id amp.MatchID, wanted func(*amp.Match) bool) (m *amp.Match, err error) {
+func (s *Stage) watch(ctx context.Context, node int, id amp.MatchID, wanted func(*amplog.Match) bool) (m *amplog.Match, err error) {
 	for m, err = range s.fed.Node(node).Member.Verifier().Watch(ctx, id) {
 		if err != nil || wanted(m) {
 			break
@@ -83,7 +84,7 @@ func (s *Stage) watch(ctx context.Context, node int, id amp.MatchID, wanted func
 	return m, err
 }
 
-func hasResult(m *amp.Match) bool {
+func hasResult(m *amplog.Match) bool {
 	_, ok := m.Result()
 	return ok
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 // maxNewcomers is how many empty nodes join during churn.
@@ -16,7 +17,7 @@ const maxNewcomers = 3
 
 // A bout is a match that its players will agree on, at whichever node they can reach.
 type bout struct {
-	*amp.Match
+	*amplog.Match
 	players [2]player
 	outcome amp.Outcome
 }
@@ -56,7 +57,7 @@ func (s *Stage) openBout(ctx context.Context, cast []player, node int) (b bout, 
 
 // claimBout has both players bring their claim to a node, once that knows of the match.
 func (s *Stage) claimBout(ctx context.Context, b bout, node int) error {
-	if _, err := s.watch(ctx, node, b.ID, func(*amp.Match) bool { return true }); err != nil {
+	if _, err := s.watch(ctx, node, b.ID, func(*amplog.Match) bool { return true }); err != nil {
 		return err
 	}
 	for _, p := range b.players {
@@ -126,7 +127,7 @@ func partition(ctx context.Context, s *Stage, cast []player, matches int) error 
 			return err
 		}
 		for _, i := range few {
-			if m, err := s.watch(ctx, i, stranded.ID, func(m *amp.Match) bool { return len(m.Votes) >= len(few) }); err != nil {
+			if m, err := s.watch(ctx, i, stranded.ID, func(m *amplog.Match) bool { return len(m.Votes) >= len(few) }); err != nil {
 				return err
 			} else if len(m.Results) > 0 {
 				return fmt.Errorf("node %d has a result without a majority", i)

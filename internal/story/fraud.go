@@ -7,6 +7,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 // withLies has A win and upload the game, and the rogues vote that B won, before any honest verifier votes.
@@ -85,7 +86,7 @@ func equivocation(ctx context.Context, s *Stage, rogues []int) error {
 			return err
 		}
 		honest := m.Votes[0].Value.Vote
-		for _, vote := range []amp.Vote{honest, {Match: d.id, Outcome: amp.Cancelled, Basis: amp.Expired}} {
+		for _, vote := range []amplog.Vote{honest, {Match: d.id, Outcome: amp.Cancelled, Basis: amp.Expired}} {
 			if err := s.vote(ctx, rogue, vote); err != nil {
 				return err
 			}

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet/fednet"
@@ -60,7 +61,7 @@ func (s *Stage) addGames(ctx context.Context) error {
 // anyGap lets any two of the cast meet, however their ratings part.
 func anyGap() []amp.Ruleset { return []amp.Ruleset{{SkillWindow: math.MaxUint32}} }
 
-func playMatches(ctx context.Context, s *Stage, cast []player) (agreed, replayed []*amp.Match, err error) {
+func playMatches(ctx context.Context, s *Stage, cast []player) (agreed, replayed []*amplog.Match, err error) {
 	if err := s.addGames(ctx); err != nil {
 		return nil, nil, err
 	}
@@ -78,7 +79,7 @@ func playMatches(ctx context.Context, s *Stage, cast []player) (agreed, replayed
 }
 
 // playSeries returns the matches that it has shown.
-func (s *Stage) playSeries(ctx context.Context, cast []player, game amp.GameID, n int) (shown []*amp.Match, err error) {
+func (s *Stage) playSeries(ctx context.Context, cast []player, game amp.GameID, n int) (shown []*amplog.Match, err error) {
 	for i := range n {
 		m, err := s.playOne(ctx, cast, game)
 		if err != nil {
@@ -95,7 +96,7 @@ func (s *Stage) playSeries(ctx context.Context, cast []player, game amp.GameID, 
 	return shown, nil
 }
 
-func describe(cast []player, m *amp.Match) string {
+func describe(cast []player, m *amplog.Match) string {
 	result, _ := m.Result()
 	verdict := result.Value.Outcome.String()
 	if winner := result.Value.Winner; winner != (common.Address{}) {
@@ -112,11 +113,11 @@ func describe(cast []player, m *amp.Match) string {
 // seat has two of the cast log in through the AMP client, at different nodes if there are several, and meet.
 func (s *Stage) seat(ctx context.Context, cast []player, game amp.GameID) (*fednet.Table, error) {
 	order, first := s.random.Perm(len(cast)), s.random.IntN(s.fed.Len())
-	a, err := s.fed.Login(ctx, first, game, cast[order[0]].wallet)
+	a, err := fednet.Login(ctx, s.fed.Node(first).AMP, game, cast[order[0]].wallet)
 	if err != nil {
 		return nil, err
 	}
-	b, err := s.fed.Login(ctx, (first+1)%s.fed.Len(), game, cast[order[1]].wallet)
+	b, err := fednet.Login(ctx, s.fed.Node((first+1)%s.fed.Len()).AMP, game, cast[order[1]].wallet)
 	if err != nil {
 		a.Close()
 		return nil, err
@@ -130,7 +131,7 @@ func (s *Stage) seat(ctx context.Context, cast []player, game amp.GameID) (*fedn
 }
 
 // playOne plays tic-tac-toe at random, and returns the match as node 0 has it, once every node calls it final.
-func (s *Stage) playOne(ctx context.Context, cast []player, game amp.GameID) (*amp.Match, error) {
+func (s *Stage) playOne(ctx context.Context, cast []player, game amp.GameID) (*amplog.Match, error) {
 	table, err := s.seat(ctx, cast, game)
 	if err != nil {
 		return nil, err

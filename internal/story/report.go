@@ -9,9 +9,9 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/federation"
-	"github.com/canvasd/canvasd/per"
 )
 
 // A Report is what the nodes hold at the end of a story.
@@ -42,7 +42,7 @@ func examine(ctx context.Context, member *federation.Member) (f finding, err err
 	if err := v.WaitCaughtUp(ctx); err != nil {
 		return f, err
 	}
-	for receipt, err := range per.Receipts(v.Log(), gossiplog.ID{}) {
+	for receipt, err := range perlog.Receipts(v.Log(), gossiplog.ID{}) {
 		if err != nil {
 			return f, err
 		}

@@ -8,7 +8,9 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/per"
+	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
 // revocation has a whole quorum of keys stolen, and used on the log as it was before their removal.
@@ -16,7 +18,7 @@ func revocation(ctx context.Context, s *Stage, stolen []int) error {
 	if err := s.addGames(ctx); err != nil {
 		return err
 	}
-	table, err := s.fed.Pair(ctx, 0, 0, agreedGame)
+	table, err := fednet.Pair(ctx, s.fed.Node(0).AMP, s.fed.Node(0).AMP, agreedGame)
 	if err != nil {
 		return err
 	}
@@ -33,7 +35,7 @@ func revocation(ctx context.Context, s *Stage, stolen []int) error {
 
 	s.heading("The thieves write on old parents, where they are still a quorum, and cancel the match.")
 	for _, node := range stolen {
-		if err := s.vote(ctx, node, amp.Vote{Match: id, Outcome: amp.Cancelled, Basis: amp.Expired}); err != nil {
+		if err := s.vote(ctx, node, amplog.Vote{Match: id, Outcome: amp.Cancelled, Basis: amp.Expired}); err != nil {
 			return err
 		}
 	}

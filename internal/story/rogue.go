@@ -9,11 +9,12 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/cluster"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/node/evidence"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
-	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
 // A rogue is an ordinary node that never votes by itself, and whose key a story signs with instead. Rogues are the
@@ -34,7 +35,7 @@ func withRogues(r rogues, tell func(context.Context, *Stage, []int) error) scena
 	return scenario{
 		minNodes: 3,
 		tell:     func(ctx context.Context, s *Stage) error { return tell(ctx, s, r.among(s.fed.Len())) },
-		prepare: func(config Config, founding *fednet.Config) error {
+		prepare: func(config Config, founding *cluster.Config) error {
 			adjust := founding.Member
 			founding.Member = func(i int, member *federation.Config) {
 				if adjust(i, member); slices.Contains(r.among(config.Nodes), i) {
@@ -46,17 +47,17 @@ func withRogues(r rogues, tell func(context.Context, *Stage, []int) error) scena
 	}
 }
 
-func (s *Stage) vote(ctx context.Context, node int, vote amp.Vote) error {
+func (s *Stage) vote(ctx context.Context, node int, vote amplog.Vote) error {
 	writer, err := s.fed.Node(node).Member.Writer()
 	if err == nil {
-		_, err = writer.Act(ctx, amp.ActionVote, []amp.Vote{vote})
+		_, err = writer.Act(ctx, amplog.ActionVote, []amplog.Vote{vote})
 	}
 	return err
 }
 
 // lie has a node sign a receipt for a run that never took place, in which B won, and vote on it.
 func (s *Stage) lie(ctx context.Context, node int, id amp.MatchID) error {
-	m, err := s.watch(ctx, node, id, func(m *amp.Match) bool { return len(m.Transcripts) > 0 })
+	m, err := s.watch(ctx, node, id, func(m *amplog.Match) bool { return len(m.Transcripts) > 0 })
 	if err != nil {
 		return err
 	}
@@ -71,7 +72,7 @@ func (s *Stage) lie(ctx context.Context, node int, id amp.MatchID) error {
 		return err
 	}
 	s.say("node %d signs a receipt that says %q, and votes on it", node, amp.WinB)
-	return s.vote(ctx, node, amp.Vote{Match: id, Outcome: amp.WinB, Basis: amp.Replayed, Transcript: transcript.Hash, Receipt: receipt.Entry})
+	return s.vote(ctx, node, amplog.Vote{Match: id, Outcome: amp.WinB, Basis: amp.Replayed, Transcript: transcript.Hash, Receipt: receipt.Entry})
 }
 
 // audit does what `canvasd match challenge --node` does, with no key and nothing but a node's URL.

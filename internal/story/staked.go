@@ -16,10 +16,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/relayer"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/internal/devchain"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/node/settlement"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
@@ -36,7 +38,7 @@ type stakes struct {
 }
 
 // deploy comes before the founding, since the roster names the contract.
-func (s *Stage) deploy(ctx context.Context, founding *fednet.Config) error {
+func (s *Stage) deploy(ctx context.Context, founding *cluster.Config) error {
 	devnet, err := devchain.Deploy(ctx, s.config.Chain)
 	if errors.Is(err, devchain.ErrNotLocal) {
 		return fmt.Errorf("%w: %w", ErrConfig, err)
@@ -158,7 +160,7 @@ func (s *Stage) playStaked(ctx context.Context, cast []player) (line string, err
 	if _, err := table.Finish(ctx, outcome, crypto.Keccak256Hash(moves)); err != nil {
 		return "", err
 	}
-	var m *amp.Match
+	var m *amplog.Match
 	for m, err = range s.fed.Node(0).Member.Verifier().Watch(ctx, id) {
 		if err != nil {
 			return "", fmt.Errorf("waiting for the payment: %w", err)

@@ -20,12 +20,12 @@ import (
 
 	"github.com/ethereum/go-ethereum/crypto"
 
+	"github.com/canvasd/canvasd/internal/cluster"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/node/pool"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet"
-	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
 // Defaults and limits for Config.
@@ -72,7 +72,7 @@ type scenario struct {
 	minNodes int
 	onChain  bool
 	// prepare may change how the federation starts.
-	prepare func(Config, *fednet.Config) error
+	prepare func(Config, *cluster.Config) error
 }
 
 func scenarios() map[string]scenario {
@@ -114,7 +114,7 @@ func (c Config) scenario() (scenario, error) {
 type Stage struct {
 	config    Config
 	scenario  scenario
-	fed       *fednet.Federation
+	fed       *cluster.Federation
 	followers []*federation.Member // nodes without a key, numbered after the verifiers
 	archive   *archive
 	stakes    *stakes
@@ -132,7 +132,7 @@ func Start(ctx context.Context, config Config) (_ *Stage, err error) {
 	if s.scenario, err = config.scenario(); err != nil {
 		return nil, err
 	}
-	founding := fednet.Config{
+	founding := cluster.Config{
 		Nodes:  config.Nodes,
 		Policy: per.Policy{Writers: per.WritersAnyone},
 		Mesh:   testnet.Config{Configure: func(i int, c *node.Config) { c.Logger = s.logger(i) }},
@@ -158,7 +158,7 @@ func Start(ctx context.Context, config Config) (_ *Stage, err error) {
 			return nil, err
 		}
 	}
-	if s.fed, err = fednet.Start(ctx, founding); err != nil {
+	if s.fed, err = cluster.Start(ctx, founding); err != nil {
 		return nil, errors.Join(err, s.archive.close())
 	}
 	return s, nil

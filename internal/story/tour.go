@@ -11,6 +11,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/eip712"
@@ -87,7 +89,7 @@ func (u unsent) AppendAs(ctx context.Context, signer signers.Signer, payload any
 }
 
 // forgeResult has a verifier do what AMP's own server would be trusted not to.
-func forgeResult(ctx context.Context, s *Stage, m *amp.Match) error {
+func forgeResult(ctx context.Context, s *Stage, m *amplog.Match) error {
 	truth, _ := m.Result()
 	lie, key := amp.WinB, s.fed.Key(0)
 	if truth.Value.Outcome == lie {
@@ -99,7 +101,7 @@ func forgeResult(ctx context.Context, s *Stage, m *amp.Match) error {
 	}
 	forged := []amp.Result{{Statement: statement, Winner: m.Opening.Value.Winner(lie, amp.Stake{})}}
 	signer := session.NewSigner(siwe.NewAuthorizer(key), session.SignerConfig{})
-	entry, err := signer.Act(ctx, unsent{s.fed.Node(0).Member.Topic().Log()}, amp.ActionResult, forged)
+	entry, err := signer.Act(ctx, unsent{s.fed.Node(0).Member.Topic().Log()}, amplog.ActionResult, forged)
 	if err != nil {
 		return err
 	}
@@ -122,12 +124,12 @@ func forgeResult(ctx context.Context, s *Stage, m *amp.Match) error {
 }
 
 // forgeReceipt offers a true run under the signature of a stranger.
-func forgeReceipt(ctx context.Context, s *Stage, m *amp.Match) error {
+func forgeReceipt(ctx context.Context, s *Stage, m *amplog.Match) error {
 	carrier, stranger := s.fed.Node(0).Member, s.newWallet()
 	log := carrier.Topic().Log()
 	var receipt per.Receipt
 	err := log.View(func(view *gossiplog.View) (err error) {
-		honest, ok := per.FindReceipt(view, m.Votes[0].Value.Receipt)
+		honest, ok := perlog.FindReceipt(view, m.Votes[0].Value.Receipt)
 		if !ok {
 			return fmt.Errorf("the first vote on match %s has no receipt", m.ID)
 		}
@@ -141,7 +143,7 @@ func forgeReceipt(ctx context.Context, s *Stage, m *amp.Match) error {
 	if err != nil {
 		return err
 	}
-	entry, err := writer.Act(ctx, per.ActionReceipt, receipt)
+	entry, err := writer.Act(ctx, perlog.ActionReceipt, receipt)
 	if err != nil {
 		return err
 	}
@@ -152,7 +154,7 @@ func forgeReceipt(ctx context.Context, s *Stage, m *amp.Match) error {
 			return err
 		}
 		err := member.Topic().Log().View(func(view *gossiplog.View) error {
-			record, ok := per.FindReceipt(view, entry.ID)
+			record, ok := perlog.FindReceipt(view, entry.ID)
 			if !ok || record.Verdict.Code != per.CodeKeyNotInDAM {
 				return fmt.Errorf("node %d did not reject a stranger's receipt", i)
 			}

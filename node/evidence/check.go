@@ -11,7 +11,9 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -97,9 +99,9 @@ func (f *File) Check(ctx context.Context, runner per.Runner) (_ *Report, err err
 
 type checker struct {
 	log    *gossiplog.Log
-	rules  *amp.Rules
+	rules  *amplog.Rules
 	runs   map[per.ArtifactID]per.Run // by the PER that was claimed
-	match  *amp.Match
+	match  *amplog.Match
 	roster *per.Roster
 	report Report
 }
@@ -145,14 +147,14 @@ func (c *checker) read() error {
 	})
 }
 
-func (c *checker) replay(ctx context.Context, runner per.Runner, vote amp.Logged[amp.CastVote]) error {
+func (c *checker) replay(ctx context.Context, runner per.Runner, vote amplog.Logged[amplog.CastVote]) error {
 	run, done := c.runs[vote.Value.Run]
 	if !done {
 		review, err := c.rules.Domain().Review(ctx, c.log, vote.Value.Receipt, nil)
 		if err != nil {
 			return err
 		}
-		if run, err = per.Evaluate(ctx, c.log, runner, review.PER.Program, review.PER.Inputs...); err != nil {
+		if run, err = perlog.Evaluate(ctx, c.log, runner, review.PER.Program, review.PER.Inputs...); err != nil {
 			return err
 		}
 		c.runs[vote.Value.Run] = run

@@ -13,8 +13,10 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
 )
@@ -40,7 +42,7 @@ func newLeague(t *testing.T) league {
 	t.Cleanup(runner.Close)
 	f, game := fedtest.New(t, 4, per.Policy{}), amp.NewGame(1, false)
 	game.Referee = must(f.Writer(f.Verifiers[0]).Put(t.Context(), per.Program(tictactoe.Module())))
-	f.Must(f.Verifiers[0], amp.ActionGame, game)
+	f.Must(f.Verifiers[0], amplog.ActionGame, game)
 	f.Open(0, alice, bob) // a head that the roster names, and that no evidence holds
 	f.SetVerifiers(f.Verifiers[0], f.Verifiers[:3]...)
 	return league{f, t, runner}
@@ -49,19 +51,19 @@ func newLeague(t *testing.T) league {
 // settle has two verifiers give a result to a game that A has won. A lie is what they say that the referee wrote.
 func (l league) settle(lie ...byte) *File {
 	m := l.Open(1, alice, bob)
-	l.Must(l.Verifiers[0], amp.ActionClaim, []amp.Claim{{Transcript: l.Play(m, alice, bob, 0, 3, 1, 4, 2)}})
+	l.Must(l.Verifiers[0], amplog.ActionClaim, []amplog.Claim{{Transcript: l.Play(m, alice, bob, 0, 3, 1, 4, 2)}})
 	transcript := l.Match(m.ID).Transcripts[0].Value
-	run := must(per.Evaluate(l.t.Context(), l.Log, l.runner, m.Game.Referee, m.RefereeInputs(transcript)...))
+	run := must(perlog.Evaluate(l.t.Context(), l.Log, l.runner, m.Game.Referee, m.RefereeInputs(transcript)...))
 	if lie != nil {
 		run.Output, run.PER.Outputs = lie, []per.ArtifactID{per.Data(lie).ID()}
 	}
-	vote := amp.Vote{Match: m.ID, Outcome: amp.Outcome(run.Output[0]), Basis: amp.Replayed, Transcript: transcript.Hash}
+	vote := amplog.Vote{Match: m.ID, Outcome: amp.Outcome(run.Output[0]), Basis: amp.Replayed, Transcript: transcript.Hash}
 	for _, w := range l.Verifiers[:2] {
 		vote.Receipt = must(l.Writer(w).Attest(l.t.Context(), per.WalletSigner(w.Key), run)).Entry
-		l.Must(w, amp.ActionVote, []amp.Vote{vote})
+		l.Must(w, amplog.ActionVote, []amplog.Vote{vote})
 	}
-	l.Must(l.Verifiers[0], amp.ActionResult, l.Result(l.Verifiers[0], m, vote))
-	return must(Collect(l.Log, l.Rules.Matches(), m.ID))
+	l.Must(l.Verifiers[0], amplog.ActionResult, l.Result(l.Verifiers[0], m, vote))
+	return must(Collect(l.Log, m.ID))
 }
 
 func TestAFileProvesAMatchAndDoesNotGrowWithTheLog(t *testing.T) {
@@ -95,8 +97,8 @@ func TestAFalseResultIsRefutedWithoutAChallenge(t *testing.T) {
 	if report.Err() == nil || report.Result.Standing != amp.Refuted || len(report.Faults) != 2 || report.Replays[0].Judgement.Outcome != amp.WinA {
 		t.Errorf("got %+v", report)
 	}
-	l.Must(l.Verifiers[2], amp.ActionChallenge, report.Challenges())
-	challenged := must(Collect(l.Log, l.Rules.Matches(), file.Match))
+	l.Must(l.Verifiers[2], amplog.ActionChallenge, report.Challenges())
+	challenged := must(Collect(l.Log, file.Match))
 	if added := len(challenged.Entries) - len(file.Entries); added != 2 || must(challenged.Check(t.Context(), l.runner)).Result.Standing != amp.Refuted {
 		t.Errorf("the challenge and its author's session added %d entries", added)
 	}
@@ -106,9 +108,9 @@ func TestLiarsCannotSpoilTheFileByRestingOnOtherEntries(t *testing.T) {
 	l := newLeague(t)
 	other, game := l.Open(1, alice, bob), amp.NewGame(2, false)
 	moves := l.Play(other, alice, bob, 8)
-	l.Must(l.Verifiers[0], amp.ActionClaim, []amp.Claim{{Transcript: moves}})
+	l.Must(l.Verifiers[0], amplog.ActionClaim, []amplog.Claim{{Transcript: moves}})
 	game.Referee, game.Config = must(l.Writer(l.Verifiers[0]).Put(t.Context(), per.Program([]byte("another")))), []byte{byte(amp.WinB), 0}
-	l.Must(l.Verifiers[0], amp.ActionGame, game)
+	l.Must(l.Verifiers[0], amplog.ActionGame, game)
 	for _, output := range [][]byte{moves.Moves(), game.Config} {
 		if report := must(l.settle(output...).Check(t.Context(), l.runner)); len(report.Challenges()) != 2 {
 			t.Errorf("got %+v", report)
@@ -163,12 +165,12 @@ func TestAVoidResultIsNoEvidence(t *testing.T) {
 	v, m, old := f.Verifiers, f.Open(0, alice, bob), f.Fork()
 	f.SetVerifiers(v[0], v[0])
 	old.Vote(m, amp.Cancelled, amp.Expired, v[1], v[2])
-	old.Must(v[1], amp.ActionResult, old.Result(v[1], m, amp.Vote{Outcome: amp.Cancelled}))
+	old.Must(v[1], amplog.ActionResult, old.Result(v[1], m, amplog.Vote{Outcome: amp.Cancelled}))
 	f.Pull(old)
-	if report := must(must(Collect(f.Log, f.Rules.Matches(), m.ID)).Check(t.Context(), nil)); report.Result != nil || report.Err() == nil {
+	if report := must(must(Collect(f.Log, m.ID)).Check(t.Context(), nil)); report.Result != nil || report.Err() == nil {
 		t.Errorf("got %+v", report)
 	}
-	if _, err := Collect(f.Log, f.Rules.Matches(), "1"); !errors.Is(err, gossiplog.ErrNotFound) {
+	if _, err := Collect(f.Log, "1"); !errors.Is(err, gossiplog.ErrNotFound) {
 		t.Errorf("an unknown match gave %v", err)
 	}
 }

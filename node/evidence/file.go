@@ -18,6 +18,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/textfile"
 	"github.com/canvasd/canvasd/session"
 )
@@ -43,11 +45,17 @@ type File struct {
 	Entries []hexutil.Bytes `json:"entries"` // tuples, in ID order
 }
 
-// Collect returns the evidence for a match. If the log lacks the match, or its opening is void, the error matches
+// Collect returns the evidence for a match on a federation's log.
+// If the log lacks the match, or its opening is void, the error matches
 // [gossiplog.ErrNotFound].
-func Collect(log *gossiplog.Log, rules *amp.Rules, id amp.MatchID) (*File, error) {
+func Collect(log *gossiplog.Log, id amp.MatchID) (*File, error) {
+	domain, err := perlog.ParseTopic(log.Topic())
+	if err != nil {
+		return nil, err
+	}
+	rules := amplog.NewRules(domain)
 	f := &File{Format: format, Topic: log.Topic(), Match: id}
-	err := log.View(func(view *gossiplog.View) error {
+	err = log.View(func(view *gossiplog.View) error {
 		m, ok := rules.Match(view, id, nil)
 		if !ok {
 			return fmt.Errorf("match %.128s %w", id, gossiplog.ErrNotFound)

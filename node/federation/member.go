@@ -1,169 +1,100 @@
-// Package federation joins a node to a federation: operators who do not fully trust each other, and record match
-// results and execution receipts on one log that every peer checks in full.
-//
-// [Found] starts one. [Join] makes a node a member: with a key that the roster lists it is a verifier, and without
-// one it checks and follows.
 package federation
 
 import (
 	"context"
 	"crypto/ecdsa"
-	"errors"
 	"log/slog"
-	"path/filepath"
 	"time"
 
-	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
+	core "github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/per"
-	"github.com/canvasd/canvasd/per/wasm"
-	"github.com/canvasd/canvasd/session"
 )
+
+// ErrReadOnly means that a member was asked to write, and has no key.
+var ErrReadOnly = verifier.ErrReadOnly
+
+// Verifier returns the principal of an operator who does everything: vote, carry entries and publish games.
+func Verifier(key per.PublicKey) per.Principal { return core.Verifier(key) }
+
+// A Genesis is the start of a federation.
+type Genesis struct {
+	Topic string
+	// Entries must reach any one member: see [Member.Adopt].
+	Entries []*gossiplog.Entry
+}
+
+// Found makes a federation's first entries: the root's session and the first roster. It needs no node and no network,
+// so it can run wherever the root key is kept. A chain ID of 0 stands for [amp.DefaultChainID].
+func Found(ctx context.Context, name string, root *ecdsa.PrivateKey, policy per.Policy, principals ...per.Principal) (Genesis, error) {
+	genesis, err := core.Found(ctx, name, root, policy, principals...)
+	return Genesis(genesis), err
+}
 
 // Config describes a member. Only Topic is required.
 type Config struct {
 	Topic string
-	// Key is the operator's wallet.
+	// Key is the operator's wallet. Without one the member only follows.
 	Key *ecdsa.PrivateKey
-	// Dir is the node's directory. The member keeps its session key and a cache of ratings beside the topic's store.
+	// Dir is the node's directory. The member keeps its session key and a cache beside the topic's store.
 	Dir string
-	// Runner runs referees and other programs. The default is a [wasm.Runner].
+	// Runner runs referees and other programs. The default is a wasm.Runner of the member's own.
 	Runner per.Runner
-
-	// These are as in [verifier.Config].
-	Chain     verifier.Chain
+	// Signer signs the receipts of [Member.Execute] in place of Key, which still carries them.
+	Signer per.Signer
+	// VotesFrom keeps the member from voting on matches opened earlier. Set it if the log may lack votes that Key has
+	// cast, as after a restore from a backup.
 	VotesFrom time.Time
-	MaxActive int
-	Sweep     time.Duration
-	Now       func() time.Time
-	Logger    *slog.Logger
+	// Logger is silent by default.
+	Logger *slog.Logger
 }
 
-// A Member is a node's part in one federation.
+// A Member is a node's part in one federation. It is safe for concurrent use.
 type Member struct {
-	rules       *Rules
-	topic       *node.Topic
-	verifier    *verifier.Verifier
-	writer      *per.Writer
-	runner      per.Runner
-	key         *ecdsa.PrivateKey
-	closeRunner func()
+	core   *core.Member
+	signer per.Signer
+	logger *slog.Logger
 }
 
-// Join joins a federation's topic and starts its verifier. It does not wait for peers, or for the roster.
+// Join joins a federation's topic and starts to follow it. It waits for no peer and no roster: see [Member.WaitReady].
 func Join(ctx context.Context, n *node.Node, config Config) (*Member, error) {
-	rules, err := NewRules(config.Topic)
-	if err != nil {
-		return nil, err
-	}
-	topic, err := n.Join(ctx, node.TopicConfig{Name: config.Topic, Rules: rules})
-	if err != nil {
-		return nil, err
-	}
-	m := &Member{rules: rules, topic: topic, runner: config.Runner, key: config.Key, closeRunner: func() {}}
-	if m.runner == nil {
-		runner := wasm.NewRunner(wasm.Config{})
-		m.runner, m.closeRunner = runner, runner.Close
-	}
-	signing, cacheFile := session.SignerConfig{Now: config.Now}, ""
-	if config.Dir != "" {
-		dir := node.StoreDir(config.Dir, config.Topic)
-		signing.Store, cacheFile = session.Dir(filepath.Join(dir, "sessions")), filepath.Join(dir, "ratings.cache")
-	}
-	if config.Key != nil {
-		m.writer = NewWriter(rules, topic.Log(), config.Key, signing)
-	}
-	m.verifier, err = verifier.Start(verifier.Config{
-		Rules: rules.matches, Log: topic.Log(), Runner: m.runner, Key: config.Key, Writer: m.writer, CacheFile: cacheFile,
-		Chain: config.Chain, VotesFrom: config.VotesFrom, MaxActive: config.MaxActive, Sweep: config.Sweep,
-		Now: config.Now, Logger: config.Logger,
+	joined, err := core.Join(ctx, n, core.Config{
+		Topic: config.Topic, Key: config.Key, Dir: config.Dir, Runner: config.Runner, VotesFrom: config.VotesFrom, Logger: config.Logger,
 	})
 	if err != nil {
-		m.closeRunner()
-		return nil, errors.Join(err, topic.Close())
+		return nil, err
 	}
-	return m, nil
+	if config.Signer == nil && config.Key != nil {
+		config.Signer = per.WalletSigner(config.Key)
+	}
+	return &Member{core: joined, signer: config.Signer, logger: config.Logger}, nil
 }
 
-// Close stops the verifier and leaves the topic. Call it before closing the node.
-func (m *Member) Close() error {
-	m.verifier.Close()
-	m.closeRunner()
-	return m.topic.Close()
-}
+// Close stops the member and leaves the topic. Call it before closing the node.
+func (m *Member) Close() error { return m.core.Close() }
 
 // Topic returns the federation's log and its replication.
-func (m *Member) Topic() *node.Topic { return m.topic }
-
-// Rules returns the federation's rules, which can also read its log.
-func (m *Member) Rules() *Rules { return m.rules }
-
-// Verifier returns the member's part in matches.
-func (m *Member) Verifier() *verifier.Verifier { return m.verifier }
-
-// Domain returns the federation, by which to read its rosters and receipts.
-func (m *Member) Domain() *per.Domain { return m.verifier.Rules().Domain() }
-
-// Runner returns what runs programs for this member.
-func (m *Member) Runner() per.Runner { return m.runner }
-
-// Writer returns the member's way to log rosters, artifacts and receipts, or [verifier.ErrReadOnly] if it has no key.
-func (m *Member) Writer() (*per.Writer, error) {
-	if m.writer == nil {
-		return nil, verifier.ErrReadOnly
-	}
-	return m.writer, nil
-}
-
-// Execute runs a program that is on the log, and logs its output and a receipt signed with the member's key.
-func (m *Member) Execute(ctx context.Context, program per.ArtifactID, inputs ...per.ArtifactID) (per.Run, *per.Record, error) {
-	if m.writer == nil {
-		return per.Run{}, nil, verifier.ErrReadOnly
-	}
-	return m.writer.Execute(ctx, m.runner, per.WalletSigner(m.key), program, inputs...)
-}
+func (m *Member) Topic() *node.Topic { return m.core.Topic() }
 
 // Adopt stores a federation's first entries, from where they reach the other members.
 func (m *Member) Adopt(ctx context.Context, genesis Genesis) error {
-	for _, entry := range genesis.Entries {
-		if _, err := m.topic.Insert(ctx, entry.Tuple); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// AddGame logs a game's terms. If a module is given, it is logged first and becomes the game's referee.
-func (m *Member) AddGame(ctx context.Context, game amp.Game, referee []byte) (gossiplog.ID, error) {
-	if len(referee) > 0 {
-		game.Referee = per.Program(referee).ID()
-	}
-	writer, err := m.Writer()
-	if err == nil {
-		err = game.Check()
-	}
-	if err == nil && len(referee) > 0 {
-		_, err = writer.Put(ctx, per.Program(referee))
-	}
-	if err != nil {
-		return gossiplog.ID{}, err
-	}
-	return m.verifier.PublishGame(ctx, game)
+	return m.core.Adopt(ctx, core.Genesis(genesis))
 }
 
 // WaitReady returns once the member has a roster and terms for at least one game.
-func (m *Member) WaitReady(ctx context.Context) error {
-	for {
-		changed := m.topic.Log().Changed()
-		if games, err := m.verifier.Games(); err != nil || len(games) > 0 {
-			return err
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+func (m *Member) WaitReady(ctx context.Context) error { return m.core.WaitReady(ctx) }
+
+// Roster returns the roster in force. To change it, have the root sign its [per.Roster.Next] and publish that.
+func (m *Member) Roster() (*per.Roster, error) { return m.core.Verifier().Roster() }
+
+// PublishRoster logs the next roster and returns its entry. The member must be on both that and the one before.
+// New keys can sign receipts once a member with the [per.Publish] role has published it, or has run a program since.
+func (m *Member) PublishRoster(ctx context.Context, signed per.SignedManifest) (gossiplog.ID, error) {
+	writer, err := m.core.Writer()
+	if err != nil {
+		return gossiplog.ID{}, err
 	}
+	return writer.PublishRoster(ctx, signed)
 }

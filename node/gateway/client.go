@@ -1,4 +1,5 @@
-// Package gateway calls a federation's wallet gateway. An error from the gateway is an [*envelope.Error].
+// Package gateway calls a federation's wallet gateway, where a wallet signs each request and needs no session. A refusal
+// by the gateway is an [*Error].
 package gateway
 
 import (
@@ -13,12 +14,11 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/coder/websocket"
-
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/per"
-	"github.com/canvasd/canvasd/session/envelope"
 )
 
 const (
@@ -72,46 +72,58 @@ func decode[P any](message []byte) (payload P, err error) {
 		return payload, fmt.Errorf("the answer is not a gateway's: %.200q", message)
 	}
 	if reply.Type == envelope.TypeError {
-		refusal := new(envelope.Error)
-		return payload, cmp.Or[error](json.Unmarshal(reply.Payload, refusal), refusal)
+		var e envelope.Error
+		if err := json.Unmarshal(reply.Payload, &e); err != nil {
+			return payload, err
+		}
+		return payload, &Error{Code: string(e.Code), Category: string(e.Category), Message: e.Message, Entry: e.Entry}
 	}
 	err = json.Unmarshal(reply.Payload, &payload)
 	return payload, err
 }
 
 // AppendAction logs an action by the wallet.
-func (c Client) AppendAction(ctx context.Context, name, args string) (envelope.Ack, error) {
-	return call[envelope.Ack](ctx, c, &envelope.AppendAction{Name: name, Args: args})
+func (c Client) AppendAction(ctx context.Context, name, args string) (Ack, error) {
+	return call[Ack](ctx, c, &envelope.AppendAction{Name: name, Args: args})
 }
 
 // AuthorizeSession lets a did:key seal the wallet's transcripts, in the matches that open from now until it expires.
-func (c Client) AuthorizeSession(ctx context.Context, didKey string, expires time.Time) (envelope.Ack, error) {
-	return call[envelope.Ack](ctx, c, &envelope.AuthorizeSession{PublicKey: didKey, ExpiresAt: uint64(expires.Unix())})
+func (c Client) AuthorizeSession(ctx context.Context, didKey string, expires time.Time) (Ack, error) {
+	return call[Ack](ctx, c, &envelope.AuthorizeSession{PublicKey: didKey, ExpiresAt: uint64(expires.Unix())})
 }
 
 // SubmitOutcome signs a claim, whose Domain must be the match's, and logs it.
-func (c Client) SubmitOutcome(ctx context.Context, claim amp.Statement) (envelope.Ack, error) {
+func (c Client) SubmitOutcome(ctx context.Context, claim amp.Statement) (Ack, error) {
 	claim, err := claim.Sign(c.Wallet)
 	if err != nil {
-		return envelope.Ack{}, err
+		return Ack{}, err
 	}
-	return call[envelope.Ack](ctx, c, &envelope.SubmitOutcome{
+	return call[Ack](ctx, c, &envelope.SubmitOutcome{
 		MatchID: string(claim.Match), Outcome: uint8(claim.Outcome), TranscriptHash: claim.Transcript, ResultSignature: claim.Signature,
 	})
 }
 
 // Match reads a match.
-func (c Client) Match(ctx context.Context, id amp.MatchID) (*amp.Match, error) {
-	result, err := call[struct{ Match amp.Match }](ctx, c, &envelope.GetMatch{MatchID: string(id)})
+func (c Client) Match(ctx context.Context, id amp.MatchID) (amp.Match, error) {
+	result, err := call[struct{ Match amplog.Match }](ctx, c, &envelope.GetMatch{MatchID: string(id)})
+	if err != nil {
+		return amp.Match{}, err
+	}
+	return result.Match.Summary(), nil
+}
+
+// Receipts reads the receipts of a PER, in ID order.
+func (c Client) Receipts(ctx context.Context, id per.ArtifactID) ([]Receipt, error) {
+	result, err := call[envelope.ReceiptResult](ctx, c, &envelope.GetReceipt{PERID: id.String()})
 	if err != nil {
 		return nil, err
 	}
-	return &result.Match, nil
-}
-
-// Receipts reads a PER and its receipts.
-func (c Client) Receipts(ctx context.Context, id per.ArtifactID) (envelope.ReceiptResult, error) {
-	return call[envelope.ReceiptResult](ctx, c, &envelope.GetReceipt{PERID: id.String()})
+	receipts := make([]Receipt, len(result.Receipts))
+	for i, r := range result.Receipts {
+		signed := per.Receipt{PER: result.PER, Payload: r.Payload, Signature: r.Signature}
+		receipts[i] = Receipt{Receipt: signed, Entry: r.Entry, Verdict: per.VerdictFor(r.Reason)}
+	}
+	return receipts, nil
 }
 
 // Entry reads an entry, and checks that it is the one asked for.
@@ -126,53 +138,3 @@ func (c Client) Entry(ctx context.Context, id gossiplog.ID) (*gossiplog.Entry, e
 	}
 	return entry, err
 }
-
-// A Subscription is a WebSocket on which a gateway tells of new entries.
-type Subscription struct {
-	conn  *websocket.Conn
-	early []gossiplog.ID
-}
-
-// Subscribe returns once the gateway will tell of every later entry that fits. The caller must close it.
-func (c Client) Subscribe(ctx context.Context, channel envelope.Channel, filter string) (*Subscription, error) {
-	message, err := c.sign(&envelope.Subscribe{Channel: channel, Filter: filter})
-	if err != nil {
-		return nil, err
-	}
-	conn, _, err := websocket.Dial(ctx, c.URL, &websocket.DialOptions{HTTPClient: c.HTTP}) //nolint:bodyclose // Dial closes it
-	if err != nil {
-		return nil, err
-	}
-	s := &Subscription{conn: conn}
-	for err = conn.Write(ctx, websocket.MessageText, message); err == nil; {
-		var entry gossiplog.ID
-		if entry, err = s.read(ctx); err == nil && entry == (gossiplog.ID{}) {
-			return s, nil
-		}
-		s.early = append(s.early[max(0, len(s.early)-1024):], entry)
-	}
-	s.Close()
-	return nil, err
-}
-
-// read returns the zero ID for a reply that is not a notification.
-func (s *Subscription) read(ctx context.Context) (gossiplog.ID, error) {
-	_, message, err := s.conn.Read(ctx)
-	if err != nil {
-		return gossiplog.ID{}, err
-	}
-	notification, err := decode[envelope.Notification](message)
-	return notification.Entry, err
-}
-
-// Next waits for the next entry. An error, that of ctx included, ends the subscription.
-func (s *Subscription) Next(ctx context.Context) (entry gossiplog.ID, err error) {
-	if len(s.early) > 0 {
-		entry, s.early = s.early[0], s.early[1:]
-		return entry, nil
-	}
-	return s.read(ctx)
-}
-
-// Close ends the subscription.
-func (s *Subscription) Close() { _ = s.conn.CloseNow() }

@@ -12,9 +12,9 @@ import (
 
 	"github.com/ethereum/go-ethereum/crypto"
 
-	"github.com/canvasd/canvasd/internal/matchload"
+	"github.com/canvasd/canvasd/internal/amp/matchload"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 )
 

@@ -12,7 +12,9 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/siwe"
@@ -27,8 +29,8 @@ func check(t *testing.T, err error) {
 }
 
 // replayedMatch has A win at tic-tac-toe, and returns once every node has all of it.
-func replayedMatch(ctx context.Context, t *testing.T, fed *fednet.Federation) amp.Statement {
-	table := must(fed.Pair(ctx, 0, 1, 1))
+func replayedMatch(ctx context.Context, t *testing.T, fed *cluster.Federation) amp.Statement {
+	table := must(fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(1).AMP, 1))
 	defer table.Close()
 	moves := &amp.Transcript{Match: table.A.Match.ID}
 	for i, cell := range []byte{0, 3, 1, 4, 2} {
@@ -46,7 +48,7 @@ func replayedMatch(ctx context.Context, t *testing.T, fed *fednet.Federation) am
 func TestExplorer(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Policy: per.Policy{Writers: per.WritersAnyone}})
+	fed := cluster.New(t, cluster.Config{Policy: per.Policy{Writers: per.WritersAnyone}})
 	check(t, fed.AddGame(ctx, amp.NewGame(1, false), tictactoe.Module()))
 	replayedMatch(ctx, t, fed)
 	result := replayedMatch(ctx, t, fed)
@@ -123,14 +125,14 @@ func TestExplorer(t *testing.T) {
 func TestAPaymentAgainstTheLogIsPlain(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Nodes: 1, Policy: per.Policy{Contract: common.Address{9}}})
+	fed := cluster.New(t, cluster.Config{Nodes: 1, Policy: per.Policy{Contract: common.Address{9}}})
 	check(t, fed.AddGame(ctx, amp.NewGame(1, true), nil))
 	member := fed.Node(0).Member
 	writer, _ := member.Writer()
 	m := must(member.Verifier().Open(ctx, 1, common.Address{1}, common.Address{2}))
-	must(writer.Act(ctx, amp.ActionVote, []amp.Vote{{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}}))
+	must(writer.Act(ctx, amplog.ActionVote, []amplog.Vote{{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}}))
 	must(member.Verifier().Await(ctx, m.ID))
-	check(t, member.Verifier().RecordSettlement(ctx, amp.Settlement{Match: m.ID, Outcome: amp.WinB, Block: 7}))
+	check(t, member.Verifier().RecordSettlement(ctx, amplog.Settlement{Match: m.ID, Outcome: amp.WinB, Block: 7}))
 
 	b := openTab(ctx, t)
 	b.visit(fed.Node(0).API + "/#/match/" + string(m.ID))

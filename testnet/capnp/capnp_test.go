@@ -19,9 +19,9 @@ import (
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/internal/ethsig"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
-	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
 func check(t *testing.T, err error) {
@@ -61,7 +61,7 @@ func download(ctx context.Context, url string) ([]byte, error) {
 }
 
 func TestTheCppLibraryPlaysAMatch(t *testing.T) {
-	program, fed := build(t), fednet.New(t, fednet.Config{})
+	program, fed := build(t), cluster.New(t, cluster.Config{})
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
 	wallets := map[string]*ecdsa.PrivateKey{}

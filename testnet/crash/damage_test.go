@@ -13,7 +13,7 @@ import (
 	"testing"
 
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/node"
 )
 

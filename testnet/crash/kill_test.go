@@ -17,8 +17,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/federation"
 )
 
 var (

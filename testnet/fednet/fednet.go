@@ -1,8 +1,8 @@
-// Package fednet runs a whole federation on loopback, for tests and demonstrations: real verifiers with synced
-// stores, one pool, and on each node an AMP port and the HTTP API.
+// Package fednet runs a whole federation on loopback, for a game's own tests: real verifiers with synced stores, and
+// on each node an AMP port, the HTTP API and the wallet gateway.
 //
 //	fed := fednet.New(t, fednet.Config{Nodes: 3})
-//	table, err := fed.Pair(ctx, 0, 2, 0) // two new players, on nodes 0 and 2
+//	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(2).AMP, 0) // two new players
 //	...
 //	defer table.Close()
 //	result, err := table.Finish(ctx, amp.WinA, transcriptHash)
@@ -11,177 +11,97 @@
 package fednet
 
 import (
-	"cmp"
 	"context"
 	"crypto/ecdsa"
-	"errors"
-	"fmt"
-
-	"github.com/ethereum/go-ethereum/crypto"
+	"log/slog"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/internal/amp/server"
-	"github.com/canvasd/canvasd/internal/node/pool"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/cluster"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet"
 )
 
 // Config describes a federation. The zero value is three verifiers, with no contract, that accept any game.
 type Config struct {
-	// Nodes is the number of verifiers, unless it is zero and Mesh gives one.
 	Nodes  int
-	Mesh   testnet.Config
 	Policy per.Policy
+	// Runner, if set, is shared by all nodes, so that a referee is compiled once.
+	Runner per.Runner
+	// Logger hears from every verifier. The default is silence.
+	Logger *slog.Logger
+}
 
-	// These may adjust the configuration of a part of node i, each time that it starts.
-	Member func(i int, config *federation.Config)
-	Pool   func(i int, config *pool.Config)
-	Server func(i int, config *server.Config)
+func (c Config) cluster() cluster.Config {
+	return cluster.Config{Nodes: c.Nodes, Policy: c.Policy, Member: func(i int, member *federation.Config) {
+		if member.Runner = c.Runner; c.Logger != nil {
+			member.Logger = c.Logger.With("node", i)
+		}
+	}}
 }
 
 // A Federation is a set of verifiers, numbered from 0, with keys of their own.
-type Federation struct {
-	config Config
-	mesh   *testnet.Mesh
-	topic  string
-	root   *ecdsa.PrivateKey
-	keys   []*ecdsa.PrivateKey
-	nodes  []*Node
-}
+type Federation struct{ cluster *cluster.Federation }
 
 // Start founds a federation, and returns once all of its nodes are linked and ready for players.
 func Start(ctx context.Context, config Config) (*Federation, error) {
-	config.Mesh.Nodes = cmp.Or(config.Nodes, config.Mesh.Nodes)
-	mesh, err := testnet.Start(ctx, config.Mesh)
+	started, err := cluster.Start(ctx, config.cluster())
 	if err != nil {
 		return nil, err
 	}
-	f := &Federation{config: config, mesh: mesh, keys: make([]*ecdsa.PrivateKey, mesh.Len()), nodes: make([]*Node, mesh.Len())}
-	if err := f.found(ctx); err != nil {
-		return nil, errors.Join(err, f.Close())
-	}
-	return f, nil
+	return &Federation{cluster: started}, nil
 }
 
 // New is Start for a test, which fails if the federation cannot start and closes it when it ends.
 func New(t testnet.TB, config Config) *Federation {
 	t.Helper()
-	f, err := Start(t.Context(), config)
-	if err != nil {
-		t.Fatalf("starting a federation: %v", err)
-	}
-	t.Cleanup(func() {
-		if err := f.Close(); err != nil {
-			t.Errorf("closing the federation: %v", err)
-		}
-	})
-	return f
-}
-
-func (f *Federation) found(ctx context.Context) (err error) {
-	if f.root, err = crypto.GenerateKey(); err != nil {
-		return err
-	}
-	var principals []per.Principal
-	for i := range f.keys {
-		if f.keys[i], err = crypto.GenerateKey(); err != nil {
-			return err
-		}
-		principals = append(principals, federation.Verifier(per.WalletSigner(f.keys[i]).PublicKey()))
-	}
-	genesis, err := federation.Found(ctx, "testnet", f.root, f.config.Policy, principals...)
-	if err != nil {
-		return err
-	}
-	f.topic = genesis.Topic
-	for i := range f.nodes {
-		if err := f.start(ctx, i, genesis); err != nil {
-			return err
-		}
-	}
-	return f.WaitReady(ctx)
+	return &Federation{cluster: cluster.New(t, config.cluster())}
 }
 
 // Close stops every node.
-func (f *Federation) Close() (err error) {
-	for i := range f.nodes {
-		err = errors.Join(err, f.Stop(i))
+func (f *Federation) Close() error { return f.cluster.Close() }
+
+// A Node says where a verifier listens.
+type Node struct {
+	// AMP is the host:port for game clients, and API the http:// URL of the HTTP API.
+	AMP, API string
+}
+
+// Node returns the addresses of node i, which are empty while it is stopped.
+func (f *Federation) Node(i int) Node {
+	if n := f.cluster.Node(i); n != nil {
+		return Node{AMP: n.AMP, API: n.API}
 	}
-	return errors.Join(err, f.mesh.Close())
+	return Node{}
 }
 
 // Len returns the number of nodes, stopped ones included.
-func (f *Federation) Len() int { return len(f.nodes) }
-
-// Node returns node i, or nil while it is stopped. A restart gives a new value.
-func (f *Federation) Node(i int) *Node { return f.nodes[i] }
+func (f *Federation) Len() int { return f.cluster.Len() }
 
 // Mesh returns the nodes' network, to part, heal and wait for. Stop and restart nodes through the federation.
-func (f *Federation) Mesh() *testnet.Mesh { return f.mesh }
+func (f *Federation) Mesh() *testnet.Mesh { return f.cluster.Mesh() }
 
 // Topic returns the federation's topic.
-func (f *Federation) Topic() string { return f.topic }
+func (f *Federation) Topic() string { return f.cluster.Topic() }
 
 // Root returns the key that signs rosters, and is a game's arbiter by default.
-func (f *Federation) Root() *ecdsa.PrivateKey { return f.root }
+func (f *Federation) Root() *ecdsa.PrivateKey { return f.cluster.Root() }
 
 // Key returns the wallet of node i.
-func (f *Federation) Key(i int) *ecdsa.PrivateKey { return f.keys[i] }
+func (f *Federation) Key(i int) *ecdsa.PrivateKey { return f.cluster.Key(i) }
 
-// Stop ends node i, if it runs, and keeps its directory. Its verifier stops first, as if it had been killed.
-func (f *Federation) Stop(i int) (err error) {
-	if n := f.nodes[i]; n != nil {
-		f.nodes[i], err = nil, n.close()
-	}
-	return errors.Join(err, f.mesh.Stop(i))
-}
+// Stop ends node i, if it runs, and keeps its directory.
+func (f *Federation) Stop(i int) error { return f.cluster.Stop(i) }
 
 // Restart stops node i if it runs, and starts it again on the same directory and key, with new ports. It does not
-// wait for the node to rejoin the pool: see WaitReady.
-func (f *Federation) Restart(ctx context.Context, i int) error {
-	if err := f.Stop(i); err != nil {
-		return err
-	}
-	if err := f.mesh.Restart(ctx, i); err != nil {
-		return err
-	}
-	return f.start(ctx, i, federation.Genesis{})
-}
+// wait for the node to take players again: see [Federation.WaitReady].
+func (f *Federation) Restart(ctx context.Context, i int) error { return f.cluster.Restart(ctx, i) }
 
-// WaitReady returns once each running node has a game, and sees just the running nodes in the pool. So it does not
-// return during a partition.
-func (f *Federation) WaitReady(ctx context.Context) error {
-	running := f.running()
-	for i, n := range running {
-		if err := cmp.Or(n.Member.WaitReady(ctx), n.Pool.WaitLive(ctx, len(running))); err != nil {
-			return fmt.Errorf("node %d: %w", i, err)
-		}
-	}
-	return nil
-}
+// WaitReady returns once each running node has a game, and pairs players with all the others. So it does not return
+// during a partition.
+func (f *Federation) WaitReady(ctx context.Context) error { return f.cluster.WaitReady(ctx) }
 
 // AddGame logs a game's terms, with a referee if one is given, and returns once every running node has them.
 func (f *Federation) AddGame(ctx context.Context, game amp.Game, referee []byte) error {
-	running := f.running()
-	for _, author := range running {
-		entry, err := author.Member.AddGame(ctx, game, referee)
-		for _, n := range running {
-			if err == nil {
-				err = n.Member.Topic().WaitFor(ctx, entry)
-			}
-		}
-		return err
-	}
-	return errors.New("no node is running")
-}
-
-func (f *Federation) running() map[int]*Node {
-	running := map[int]*Node{}
-	for i, n := range f.nodes {
-		if n != nil {
-			running[i] = n
-		}
-	}
-	return running
+	return f.cluster.AddGame(ctx, game, referee)
 }

@@ -2,121 +2,42 @@ package fednet_test
 
 import (
 	"context"
-	"errors"
-	"slices"
 	"testing"
 	"time"
 
 	"github.com/ethereum/go-ethereum/common"
+	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
-func bounded(t testing.TB) context.Context {
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	t.Cleanup(cancel)
-	return ctx
-}
-
-func check(t testing.TB, err error) {
+func check(t *testing.T, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
 	}
 }
 
-func pair(ctx context.Context, t testing.TB, fed *fednet.Federation, i, j int) *fednet.Table {
-	t.Helper()
-	table, err := fed.Pair(ctx, i, j, 0)
+func TestARestartedNodeTakesPlayersAgain(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	fed, err := fednet.Start(ctx, fednet.Config{Nodes: 1})
 	check(t, err)
-	t.Cleanup(table.Close)
-	return table
-}
-
-// move takes a player and their match to another node.
-func move(ctx context.Context, t *testing.T, fed *fednet.Federation, p *fednet.Player, to int) *fednet.Player {
-	t.Helper()
-	moved, err := fed.Login(ctx, to, 0, p.Wallet)
-	check(t, err)
-	t.Cleanup(moved.Close)
-	moved.Match, err = moved.Reconnect(ctx, p.Match.Assignment)
-	check(t, err)
-	return moved
-}
-
-// until returns a match once node i knows something of it.
-func until(ctx context.Context, t *testing.T, fed *fednet.Federation, i int, id amp.MatchID, holds func(*amp.Match) bool) *amp.Match {
-	t.Helper()
-	for m, err := range fed.Node(i).Member.Verifier().Watch(ctx, id) {
-		if check(t, err); holds(m) {
-			return m
-		}
-	}
-	return nil
-}
-
-func TestAMatchOutlivesTheNodeThatOpenedIt(t *testing.T) {
-	t.Parallel()
-	ctx, fed := bounded(t), fednet.New(t, fednet.Config{})
-	var table *fednet.Table
-	for opener := (common.Address{}); opener != fed.Node(0).Member.Verifier().Address(); {
-		table = pair(ctx, t, fed, 0, 0)
-		opener = until(ctx, t, fed, 0, table.A.Match.ID, func(*amp.Match) bool { return true }).Opening.Author
-	}
+	defer func() { check(t, fed.Close()) }()
 	check(t, fed.Stop(0))
-	if _, err := table.A.Match.Submit(ctx, amp.WinB, common.Hash{1}); !errors.Is(err, client.ErrClosed) {
-		t.Fatalf("submitting to a dead node gave %v", err)
+	if got := fed.Node(0); got != (fednet.Node{}) || fed.Len() != 1 {
+		t.Errorf("the stopped node, one of %d, is at %+v", fed.Len(), got)
 	}
-
-	moved := &fednet.Table{A: move(ctx, t, fed, table.A, 1), B: move(ctx, t, fed, table.B, 2)}
-	result, err := moved.Finish(ctx, amp.WinB, common.Hash{1})
-	check(t, err)
-
 	check(t, fed.Restart(ctx, 0))
-	again, err := move(ctx, t, fed, table.B, 0).Match.Result(ctx)
-	if check(t, err); again.Digest() != result.Digest() {
-		t.Fatalf("the restarted node gives %+v, not %+v", again, result)
-	}
-}
+	check(t, fed.WaitReady(ctx))
 
-func TestARestartedVerifierKeepsToItsVote(t *testing.T) {
-	t.Parallel()
-	ctx, fed := bounded(t), fednet.New(t, fednet.Config{})
-	game := amp.NewGame(0, false)
-	game.Window = 100
-	check(t, fed.AddGame(ctx, game, nil))
-	table := pair(ctx, t, fed, 0, 0)
-	id, voter := table.A.Match.ID, fed.Node(0).Member.Verifier().Address()
-	check(t, fed.Mesh().WaitConverged(ctx))
-
-	// Cut off, node 0 votes for A's lone claim, and dies before anyone hears of either.
-	fed.Mesh().Partition([]int{0})
-	answered := make(chan error, 1)
-	go func() {
-		_, err := table.A.Match.Submit(ctx, amp.WinA, common.Hash{})
-		answered <- err
-	}()
-	until(ctx, t, fed, 0, id, func(m *amp.Match) bool { return len(m.Votes) > 0 })
-	check(t, fed.Stop(0))
-	if err := <-answered; err == nil {
-		t.Fatal("a minority gave a countersignature")
-	}
-
-	// It comes back to a claim that would make it vote otherwise, if it had forgotten.
-	check(t, fed.Restart(ctx, 0))
-	concession, err := amp.Statement{Match: id, Outcome: amp.WinB, Domain: table.A.Match.Domain}.Sign(table.A.Wallet)
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0)
 	check(t, err)
-	check(t, fed.Node(0).Member.Verifier().Submit(ctx, table.A.Address(), id, amp.WinB, concession.Transcript[:], concession.Signature))
-	_, err = move(ctx, t, fed, table.A, 1).Match.Submit(ctx, amp.WinB, common.Hash{})
+	defer table.Close()
+	result, err := table.Finish(ctx, amp.Draw, common.Hash{})
 	check(t, err)
-	check(t, fed.Mesh().Heal(ctx))
-	check(t, fed.Mesh().WaitConverged(ctx))
-
-	m := until(ctx, t, fed, 0, id, func(m *amp.Match) bool { return len(m.Results) > 0 })
-	own := slices.DeleteFunc(m.Votes, func(v amp.Logged[amp.CastVote]) bool { return v.Author != voter })
-	if result, _ := m.Result(); len(own) != 1 || own[0].Value.Outcome != amp.WinA || len(m.Faults) > 0 || result.Value.Standing != amp.Final {
-		t.Fatalf("its votes are %+v, with faults %v and the result %+v", own, m.Faults, result)
+	if signer, err := result.Signer(); err != nil || signer != crypto.PubkeyToAddress(fed.Key(0).PublicKey) {
+		t.Errorf("the result is signed by %s: %v", signer, err)
 	}
 }

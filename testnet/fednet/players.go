@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/ecdsa"
 	"crypto/rand"
-	"fmt"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
@@ -19,21 +18,18 @@ type Player struct {
 	*client.Player
 	Conn   *client.Conn
 	Wallet *ecdsa.PrivateKey
-	// Match is set by [Federation.Pair].
+	// Match is set by [Pair] and [Table.Meet].
 	Match *client.Match
 }
 
-// Login connects a wallet, or a new one if it is nil, to node i over plain TCP.
-func (f *Federation) Login(ctx context.Context, i int, game amp.GameID, wallet *ecdsa.PrivateKey) (_ *Player, err error) {
-	if f.nodes[i] == nil {
-		return nil, fmt.Errorf("node %d is stopped", i)
-	}
+// Login connects a wallet, or a new one if it is nil, to a node's AMP port over plain TCP.
+func Login(ctx context.Context, addr string, game amp.GameID, wallet *ecdsa.PrivateKey) (_ *Player, err error) {
 	if wallet == nil {
 		if wallet, err = crypto.GenerateKey(); err != nil {
 			return nil, err
 		}
 	}
-	conn, err := client.Dial(ctx, f.nodes[i].AMP, client.Config{})
+	conn, err := client.Dial(ctx, addr, client.Config{})
 	if err != nil {
 		return nil, err
 	}
@@ -51,13 +47,13 @@ func (p *Player) Close() { p.Conn.Close() }
 // A Table is the players of one match, by seat.
 type Table struct{ A, B *Player }
 
-// Pair has two new players, on nodes i and j, meet in a bucket of their own. Either may get seat A.
-func (f *Federation) Pair(ctx context.Context, i, j int, game amp.GameID) (*Table, error) {
-	a, err := f.Login(ctx, i, game, nil)
+// Pair has two new players, at two AMP ports or the same one, meet in a bucket of their own. Either may get seat A.
+func Pair(ctx context.Context, first, second string, game amp.GameID) (*Table, error) {
+	a, err := Login(ctx, first, game, nil)
 	if err != nil {
 		return nil, err
 	}
-	b, err := f.Login(ctx, j, game, nil)
+	b, err := Login(ctx, second, game, nil)
 	if err != nil {
 		a.Close()
 		return nil, err

@@ -11,8 +11,8 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -74,7 +74,7 @@ func TestJSFollowsAFederation(t *testing.T) {
 		check(t, err)
 		artifacts = append(artifacts, id)
 	}
-	_, _, err = member.Execute(t.Context(), artifacts[0], artifacts[1], artifacts[1])
+	_, _, err = writer.Execute(t.Context(), member.Runner(), per.WalletSigner(operator), artifacts[0], artifacts[1], artifacts[1])
 	check(t, err)
 	matches = append(matches, play(t, member, 1))
 

@@ -15,14 +15,14 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/internal/node/gateway"
-	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
 func TestTheEthersExampleWritesThroughTheGateway(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Nodes: 2})
+	fed := cluster.New(t, cluster.Config{Nodes: 2})
 	source, readErr := os.ReadFile("../../examples/wallet/wallet.mjs")
 	// Read from standard input, it finds ethers in the working directory.
 	example := exec.CommandContext(ctx, "node", "--input-type=module", "-", fed.Node(0).API+gateway.Path, fed.Topic())

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 // A bug is planted around the product, to show that the checker can fail.
@@ -55,7 +55,7 @@ func (m *member) forget() {
 	keep := len(entries)
 	for i, e := range entries {
 		action, author := actionOf(e)
-		isOwnVote := action.Name == amp.ActionVote && author == m.Address
+		isOwnVote := action.Name == amplog.ActionVote && author == m.Address
 		if m.bug == voteNotSaved && isOwnVote || m.bug == entryNotSaved && slices.Contains(m.acknowledged, e.ID) {
 			keep = i
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/session"
 )
 
@@ -58,7 +59,7 @@ func (w *world) awaited(members []*member) *violation {
 			continue
 		}
 		m := first.match(t.id)
-		if m == nil || m.Void || !slices.ContainsFunc(m.Claims, func(c amp.Logged[amp.Said]) bool { return c.Value.Signer != m.Claims[0].Value.Signer }) {
+		if m == nil || m.Void || !slices.ContainsFunc(m.Claims, func(c amplog.Logged[amplog.Said]) bool { return c.Value.Signer != m.Claims[0].Value.Signer }) {
 			continue // the opening or a claim is out of reach, or went with a member who was removed
 		}
 		if result, _ := m.Result(); result.Value.Standing != amp.Final || result.Value.Outcome != t.agreed {
@@ -122,15 +123,15 @@ func (m *member) checkBallots() map[amp.MatchID][]ballot {
 	ballots := make(map[amp.MatchID][]ballot)
 	for _, e := range m.arrivals() {
 		switch action, author := actionOf(e); action.Name {
-		case amp.ActionVote:
-			for _, vote := range argsOf[amp.Vote](action) {
+		case amplog.ActionVote:
+			for _, vote := range argsOf[amplog.Vote](action) {
 				again := slices.ContainsFunc(ballots[vote.Match], func(b ballot) bool { return b.voter == author })
 				if i := slices.IndexFunc(m.members, func(m *member) bool { return m.Address == author }); again && !m.members[i].rogue {
 					m.violate(voteOnce, "node %d voted twice on match %s", i, vote.Match)
 				}
 				ballots[vote.Match] = append(ballots[vote.Match], ballot{e.ID, author, vote.Outcome})
 			}
-		case amp.ActionResult:
+		case amplog.ActionResult:
 			for _, result := range argsOf[amp.Result](action) {
 				m.checkMajority(e.ID, result, ballots[result.Match])
 			}
@@ -160,7 +161,7 @@ func (m *member) checkMajority(entry gossiplog.ID, result amp.Result, ballots []
 	}))
 }
 
-func (w *world) checkOutcomes(m *amp.Match, ballots []ballot) {
+func (w *world) checkOutcomes(m *amplog.Match, ballots []ballot) {
 	outcomes, final := make(map[amp.Outcome]bool), false
 	for _, result := range m.Results {
 		if w.met["results "+string(result.Value.Standing)]++; result.Value.Standing != amp.Void {

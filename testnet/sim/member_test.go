@@ -11,9 +11,11 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 )
@@ -30,7 +32,7 @@ type member struct {
 
 	log      *gossiplog.Log // nil while it is down
 	rules    *federation.Rules
-	writer   *per.Writer
+	writer   *perlog.Writer
 	verifier *verifier.Verifier
 
 	mu           sync.Mutex
@@ -128,7 +130,7 @@ func (m *member) arrivals() (entries []*gossiplog.Entry) {
 }
 
 // match returns nil if the member does not know of it.
-func (m *member) match(id amp.MatchID) (match *amp.Match) {
+func (m *member) match(id amp.MatchID) (match *amplog.Match) {
 	must(0, m.log.View(func(view *gossiplog.View) error {
 		match, _ = m.rules.Matches().Match(view, id, nil)
 		return nil

@@ -9,8 +9,9 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 )
 
 // No timer of the patient game runs out in a history. Those of the hasty one race with the network.
@@ -121,16 +122,16 @@ func (w *world) cheat() {
 		if m == nil {
 			continue
 		}
-		vote := amp.Vote{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}
+		vote := amplog.Vote{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}
 		if i := random.IntN(len(m.Claims) + 1); i < len(m.Claims) {
 			vote.Outcome, vote.Basis = m.Claims[i].Value.Outcome, amp.Unopposed
 		}
-		if !slices.ContainsFunc(m.Votes, func(v amp.Logged[amp.CastVote]) bool { return v.Author == rogue.Address && v.Value.Vote == vote }) {
-			rogue.attempt(amp.ActionVote, []amp.Vote{vote})
+		if !slices.ContainsFunc(m.Votes, func(v amplog.Logged[amplog.CastVote]) bool { return v.Author == rogue.Address && v.Value.Vote == vote }) {
+			rogue.attempt(amplog.ActionVote, []amplog.Vote{vote})
 		}
 		opening := m.Opening.Value
 		statement := must(amp.Statement{Match: m.ID, Outcome: vote.Outcome, Domain: opening.Domain}.Sign(rogue.Key))
-		rogue.attempt(amp.ActionResult, []amp.Result{{Statement: statement, Winner: opening.Winner(vote.Outcome, amp.Stake{})}})
+		rogue.attempt(amplog.ActionResult, []amp.Result{{Statement: statement, Winner: opening.Winner(vote.Outcome, amp.Stake{})}})
 	}
 }
 

@@ -10,8 +10,9 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/internal/fedtest"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 )
@@ -56,7 +57,7 @@ func (w *world) note(event string, details ...any) {
 
 func newWorld(t *testing.T, seed uint64, planted bug) *world {
 	root := fedtest.Named("root")
-	domain := must(per.NewDomain("sim", root.Address))
+	domain := must(perlog.NewDomain("sim", root.Address))
 	w := &world{t: t, seed: seed, bug: planted, topic: domain.Topic(), version: 1, met: make(map[string]int)}
 	random := w.dice("world")
 	w.network = network{cut: make(map[link]bool), inFlight: make(map[int][]parcel), loss: random.Float64() * 0.4, maxDelay: random.IntN(10)}
@@ -211,7 +212,7 @@ func (w *world) changeRoster(carrier, leaver *member) {
 	manifest := roster.Next(carrier.log.Status().Heads)
 	manifest.Principals = principals(next)
 	// The carrier's verifier adds the snapshot.
-	must(carrier.writer.Act(w.t.Context(), per.ActionRoster, must(manifest.Sign(fedtest.Named("root").Key))))
+	must(carrier.writer.Act(w.t.Context(), perlog.ActionRoster, must(manifest.Sign(fedtest.Named("root").Key))))
 	w.listed, w.spare, w.version = next, nil, w.version+1
 	w.note("roster changes", "carrier", carrier.index, "without", leaver.index)
 }

@@ -18,10 +18,9 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/internal/node/gateway"
 	wallet "github.com/canvasd/canvasd/node/gateway"
-	"github.com/canvasd/canvasd/session/envelope"
 )
 
 // population is how many players there are. A node keeps each one's rating in memory.
@@ -119,7 +118,7 @@ func (l *league) useGateway(ctx context.Context, turn int) error {
 		key := fedtest.Named(fmt.Sprint("player ", turn%population)).Key
 		return wallet.Client{URL: node.API + gateway.Path, Topic: node.Topic, Wallet: key, HTTP: &http.Client{Transport: transport}}
 	}
-	news, err := at(l.verifier(turn+1)).Subscribe(ctx, envelope.Entries, "")
+	news, err := at(l.verifier(turn+1)).Subscribe(ctx, wallet.Entries, "")
 	if err != nil {
 		return err
 	}

@@ -12,8 +12,9 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/chain"
-	"github.com/canvasd/canvasd/internal/chaintest"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 )
 
 func TestWrongSettingsNameBothValues(t *testing.T) {
@@ -95,8 +96,8 @@ func TestEscrow(t *testing.T) {
 		for range c.blocks {
 			node.Mine()
 		}
-		opening := amp.Opening{GameID: c.game, A: a, B: b, Domain: chaintest.Domain(), Deadline: amp.MillisAt(time.Now().Add(time.Hour))}
-		m := &amp.Match{ID: "1", Opening: amp.Logged[amp.Opening]{Value: opening}, Game: new(amp.NewGame(c.game, true))}
+		opening := amplog.Opening{GameID: c.game, A: a, B: b, Domain: chaintest.Domain(), Deadline: amp.MillisAt(time.Now().Add(time.Hour))}
+		m := &amplog.Match{ID: "1", Opening: amplog.Logged[amplog.Opening]{Value: opening}, Game: new(amp.NewGame(c.game, true))}
 		got, err := node.Client(t, 2).Verifier(key).Escrow(t.Context(), m)
 		if got.Ready != c.ready || got.Behind != c.behind || (err != nil) != c.fails {
 			t.Errorf("%s: got %+v, %v", name, got, err)

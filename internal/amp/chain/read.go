@@ -9,6 +9,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 )
 
@@ -134,7 +135,7 @@ type escrows struct {
 	key common.Address
 }
 
-func (e escrows) Escrow(ctx context.Context, logged *amp.Match) (verifier.Escrow, error) {
+func (e escrows) Escrow(ctx context.Context, logged *amplog.Match) (verifier.Escrow, error) {
 	opening := logged.Opening.Value
 	if err := e.CheckDomain(opening.Domain); err != nil {
 		return verifier.Escrow{}, err

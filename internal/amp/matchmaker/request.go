@@ -12,6 +12,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 // MaxName is the most bytes in a bucket's name, its ruleset ID or a region.
@@ -57,7 +58,7 @@ func (r Request) Check() error {
 // An Assignment answers a Request with a match whose opening a quorum has stored.
 type Assignment struct {
 	Match   amp.MatchID
-	Opening amp.Opening
+	Opening amplog.Opening
 	Quality float32
 }
 

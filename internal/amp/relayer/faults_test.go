@@ -15,7 +15,7 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/canvasd/canvasd/internal/amp/chain"
-	"github.com/canvasd/canvasd/internal/chaintest"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 )
 
 func (r *rig) baseFee(fee *big.Int) { r.chain.Script(func(s *chaintest.Script) { s.BaseFee = fee }) }

@@ -18,7 +18,7 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/internal/chaintest"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 )
 
 func check(t testing.TB, err error) {

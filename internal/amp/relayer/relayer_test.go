@@ -14,7 +14,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/internal/amp/chain"
-	"github.com/canvasd/canvasd/internal/chaintest"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 	"github.com/canvasd/canvasd/internal/vectors"
 )
 

@@ -5,12 +5,13 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/schema"
 )
 
 // MarshalAttestation returns the result that speaks for a match as a framed Cap'n Proto message: the Attestation of
 // amp/schema/amp.capnp. If there is none, the error matches [gossiplog.ErrNotFound].
-func MarshalAttestation(m *amp.Match) ([]byte, error) {
+func MarshalAttestation(m *amplog.Match) ([]byte, error) {
 	logged, ok := m.Result()
 	if !ok {
 		return nil, fmt.Errorf("the result of match %s: %w", m.ID, gossiplog.ErrNotFound)

@@ -13,13 +13,14 @@ import (
 	"github.com/canvasd/canvasd/internal/amp/rpc"
 	"github.com/canvasd/canvasd/internal/amp/schema"
 	"github.com/canvasd/canvasd/internal/amp/server"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/internal/ethsig"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
-func start(t *testing.T, config fednet.Config) (context.Context, *fednet.Federation) {
+func start(t *testing.T, config cluster.Config) (context.Context, *cluster.Federation) {
 	t.Parallel()
-	fed := fednet.New(t, config)
+	fed := cluster.New(t, config)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	return ctx, fed
@@ -46,16 +47,16 @@ func newWallet(t testing.TB) *ecdsa.PrivateKey {
 	return wallet
 }
 
-func pair(ctx context.Context, t testing.TB, fed *fednet.Federation, i, j int) *fednet.Table {
+func pair(ctx context.Context, t testing.TB, fed *cluster.Federation, i, j int) *fednet.Table {
 	t.Helper()
-	table, err := fed.Pair(ctx, i, j, 0)
+	table, err := fednet.Pair(ctx, fed.Node(i).AMP, fed.Node(j).AMP, 0)
 	check(t, err)
 	t.Cleanup(table.Close)
 	return table
 }
 
 // serve starts another server on node 0, and returns it with its address and a way to stop it.
-func serve(ctx context.Context, t *testing.T, fed *fednet.Federation, config server.Config) (*server.Server, string, func() error) {
+func serve(ctx context.Context, t *testing.T, fed *cluster.Federation, config server.Config) (*server.Server, string, func() error) {
 	t.Helper()
 	config.Pool, config.Verifier = fed.Node(0).Pool, fed.Node(0).Member.Verifier()
 	s, err := server.New(config)

@@ -11,13 +11,15 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/schema"
 	"github.com/canvasd/canvasd/internal/amp/server"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/cluster"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
-func wantBasis(t *testing.T, fed *fednet.Federation, id amp.MatchID, want amp.Basis) {
+func wantBasis(t *testing.T, fed *cluster.Federation, id amp.MatchID, want amp.Basis) {
 	t.Helper()
 	result, err := fed.Node(0).Member.Verifier().Await(t.Context(), id)
 	if check(t, err); result.Value.Basis != want {
@@ -26,7 +28,7 @@ func wantBasis(t *testing.T, fed *fednet.Federation, id amp.MatchID, want amp.Ba
 }
 
 func TestAgreeingPlayersGetOneVerdictAndCanAskAgain(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	table := pair(ctx, t, fed, 0, 1)
 	if a, b := table.A.Match, table.B.Match; a.Opponent != table.B.Address() || b.Opponent != table.A.Address() || b.Seat != amp.SeatB || a.Quality != 1 {
 		t.Fatalf("the assignments are %+v and %+v", a.Assignment, b.Assignment)
@@ -48,7 +50,7 @@ func TestAgreeingPlayersGetOneVerdictAndCanAskAgain(t *testing.T) {
 }
 
 func TestAConcessionSettlesForBoth(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	table := pair(ctx, t, fed, 0, 0)
 	conceded, err := table.B.Match.Submit(ctx, amp.WinA, common.Hash{1})
 	check(t, err)
@@ -60,7 +62,7 @@ func TestAConcessionSettlesForBoth(t *testing.T) {
 }
 
 func TestALoneClaimOutlivesItsCallerAndAQuietMatchExpires(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1, Member: func(_ int, c *federation.Config) { c.Sweep = amp.Millis(100).Duration() }})
+	ctx, fed := start(t, cluster.Config{Nodes: 1, Member: func(_ int, c *federation.Config) { c.Sweep = amp.Millis(100).Duration() }})
 	game := amp.NewGame(0, false)
 	game.Timeout, game.Window = 2000, 300
 	check(t, fed.AddGame(ctx, game, nil))
@@ -78,7 +80,7 @@ func TestALoneClaimOutlivesItsCallerAndAQuietMatchExpires(t *testing.T) {
 	if err := <-submitted; err != nil && !errors.Is(err, context.Canceled) {
 		t.Fatal(err)
 	}
-	for table, want := range map[*fednet.Table]amp.Vote{
+	for table, want := range map[*fednet.Table]amplog.Vote{
 		lone: {Outcome: amp.WinA, Basis: amp.Unopposed}, quiet: {Outcome: amp.Cancelled, Basis: amp.Expired},
 	} {
 		result, err := table.B.Match.Result(ctx)
@@ -90,7 +92,7 @@ func TestALoneClaimOutlivesItsCallerAndAQuietMatchExpires(t *testing.T) {
 }
 
 func TestConflictingClaimsAreDisputedUntilTheArbiterRules(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	game := amp.NewGame(0, false)
 	game.Window = 60_000
 	check(t, fed.AddGame(ctx, game, nil))
@@ -114,7 +116,7 @@ func TestConflictingClaimsAreDisputedUntilTheArbiterRules(t *testing.T) {
 }
 
 func TestAListenerHearsThatTheOpponentLeftAnyNode(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	for other := range 2 {
 		table := pair(ctx, t, fed, 0, other)
 		events, err := table.A.Match.Listen(ctx)
@@ -133,7 +135,7 @@ func TestAListenerHearsThatTheOpponentLeftAnyNode(t *testing.T) {
 }
 
 func TestASessionsErrorsHaveAMPsTexts(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	table, service := pair(ctx, t, fed, 0, 0), connect(ctx, t, fed.Node(0).AMP)
 	id := table.A.Match.ID
 	user := login(ctx, t, service, table.A.Wallet)

@@ -20,6 +20,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/matchmaker"
 	"github.com/canvasd/canvasd/internal/amp/rpc"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
@@ -41,10 +42,10 @@ type Verifier interface {
 	Roster() (*per.Roster, error)
 	Rating(player common.Address) verifier.Player
 	Stats() verifier.Stats
-	Match(id amp.MatchID) (*amp.Match, error)
-	Watch(ctx context.Context, id amp.MatchID) iter.Seq2[*amp.Match, error]
+	Match(id amp.MatchID) (*amplog.Match, error)
+	Watch(ctx context.Context, id amp.MatchID) iter.Seq2[*amplog.Match, error]
 	Submit(ctx context.Context, player common.Address, id amp.MatchID, outcome amp.Outcome, transcriptHash, signature []byte) error
-	Await(ctx context.Context, id amp.MatchID) (amp.Logged[amp.Attestation], error)
+	Await(ctx context.Context, id amp.MatchID) (amplog.Logged[amp.Attestation], error)
 }
 
 // Config describes a server. Pool and Verifier are required, and a zero takes its default.

@@ -15,11 +15,12 @@ import (
 	"github.com/canvasd/canvasd/internal/amp/rpc"
 	"github.com/canvasd/canvasd/internal/amp/schema"
 	"github.com/canvasd/canvasd/internal/amp/server"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
 func TestAChallengeServesOneLoginOnItsOwnConnection(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	n := fed.Node(0)
 	service := connect(ctx, t, n.AMP)
 	signed := signChallenge(ctx, t, service, newWallet(t))
@@ -35,7 +36,7 @@ func TestAChallengeServesOneLoginOnItsOwnConnection(t *testing.T) {
 }
 
 func TestTwoLoginsShareAConnectionAndTheFirstToQueueIsA(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	conn, err := client.Dial(ctx, fed.Node(0).AMP, client.Config{})
 	check(t, err)
 	defer conn.Close()
@@ -58,9 +59,9 @@ func TestTwoLoginsShareAConnectionAndTheFirstToQueueIsA(t *testing.T) {
 }
 
 func TestCancellingOrDisconnectingLeavesTheQueue(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	n := fed.Node(0)
-	player, err := fed.Login(ctx, 0, 0, nil)
+	player, err := fednet.Login(ctx, fed.Node(0).AMP, 0, nil)
 	check(t, err)
 	giveUp, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -81,7 +82,7 @@ func TestCancellingOrDisconnectingLeavesTheQueue(t *testing.T) {
 }
 
 func TestDrainingAnswersTheQueueAndFinishesSubmissions(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	s, addr, stop := serve(ctx, t, fed, server.Config{})
 	table := pair(ctx, t, fed, 0, 0)
 	conn, err := client.Dial(ctx, addr, client.Config{})
@@ -109,7 +110,7 @@ func TestDrainingAnswersTheQueueAndFinishesSubmissions(t *testing.T) {
 }
 
 func TestTLSAndTheConnectionLimit(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	issuer := httptest.NewTLSServer(nil) // for its certificate, which names 127.0.0.1
 	issuer.Close()
 	roots := x509.NewCertPool()
@@ -142,7 +143,7 @@ func (s sink) LogEvent(_ context.Context, event schema.TelemetryEvent) error { s
 func TestTelemetryReachesItsReceiverAndCanDoWithoutIt(t *testing.T) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
-	ctx, fed := start(t, fednet.Config{Nodes: 1, Server: func(_ int, c *server.Config) { c.TelemetryAddr = listener.Addr().String() }})
+	ctx, fed := start(t, cluster.Config{Nodes: 1, Server: func(_ int, c *server.Config) { c.TelemetryAddr = listener.Addr().String() }})
 	events := make(sink, 16)
 	receiving, stop := context.WithCancel(ctx)
 	defer stop()
@@ -175,7 +176,7 @@ func TestTelemetryReachesItsReceiverAndCanDoWithoutIt(t *testing.T) {
 }
 
 func TestNewNamesWhatIsWrong(t *testing.T) {
-	_, fed := start(t, fednet.Config{Nodes: 1})
+	_, fed := start(t, cluster.Config{Nodes: 1})
 	for want, config := range map[string]server.Config{
 		"cannot be negative": {RemoteRate: -1},
 		"no certificate":     {TLS: new(tls.Config)},

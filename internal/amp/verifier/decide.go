@@ -8,6 +8,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 const (
@@ -20,7 +21,7 @@ const (
 // A Chain reads AMP's registry.
 type Chain interface {
 	// Escrow returns what the chain shows for a staked match. An error delays the vote.
-	Escrow(ctx context.Context, match *amp.Match) (Escrow, error)
+	Escrow(ctx context.Context, match *amplog.Match) (Escrow, error)
 }
 
 // An Escrow is a match on chain. The zero value is one that cannot be settled.
@@ -47,7 +48,7 @@ type replay struct {
 
 // A situation is all that a vote depends on. Times are by this node's clock.
 type situation struct {
-	match  *amp.Match
+	match  *amplog.Match
 	now    time.Time
 	escrow *Escrow // nil unless the chain has just been read
 
@@ -56,15 +57,15 @@ type situation struct {
 	claimSeen      time.Time // when it first saw a claim
 	transcriptSeen time.Time // when it first saw the transcript that counts
 	replay         *replay   // of that transcript
-	fork           *amp.Fork
+	fork           *amplog.Fork
 }
 
 // A step is what to do next. At most one field is set.
 type step struct {
-	vote      *amp.Vote
+	vote      *amplog.Vote
 	wait      time.Time
 	readChain bool
-	replay    *amp.TranscriptSummary
+	replay    *amplog.TranscriptSummary
 }
 
 // A schedule is the stake and the times that a match is decided by.
@@ -90,7 +91,7 @@ func decide(s situation) step {
 		case s.escrow == nil:
 			return step{readChain: true}
 		case s.escrow.Ready && s.escrow.Settled != 0:
-			return step{vote: &amp.Vote{Match: m.ID, Outcome: s.escrow.Settled, Basis: amp.Paid, Transcript: s.escrow.Transcript, Stake: s.escrow.Stake}}
+			return step{vote: &amplog.Vote{Match: m.ID, Outcome: s.escrow.Settled, Basis: amp.Paid, Transcript: s.escrow.Transcript, Stake: s.escrow.Stake}}
 		case s.escrow.Ready && !s.escrow.Created.After(deadline):
 			ends := s.escrow.Expires.Add(-m.Game.Margin.Duration())
 			plan = schedule{stake: s.escrow.Stake, closes: ends.Add(-m.Game.Window.Duration()), ends: ends}
@@ -106,7 +107,7 @@ func decide(s situation) step {
 
 	if m.Game.FirstClaimWins && len(m.Claims) > 0 {
 		first := m.Claims[0].Value
-		return step{vote: &amp.Vote{Match: m.ID, Outcome: first.Outcome, Basis: amp.Unopposed, Transcript: first.Transcript, Stake: plan.stake}}
+		return step{vote: &amplog.Vote{Match: m.ID, Outcome: first.Outcome, Basis: amp.Unopposed, Transcript: first.Transcript, Stake: plan.stake}}
 	}
 
 	claimed, disputed := m.Claimed(plan.stake)
@@ -127,7 +128,7 @@ func decide(s situation) step {
 	return s.expire(plan)
 }
 
-func (s situation) voteAt(due time.Time, vote amp.Vote) step {
+func (s situation) voteAt(due time.Time, vote amplog.Vote) step {
 	if s.now.Before(due) {
 		return step{wait: due}
 	}
@@ -135,11 +136,11 @@ func (s situation) voteAt(due time.Time, vote amp.Vote) step {
 }
 
 func (s situation) expire(plan schedule) step {
-	vote := amp.Vote{Match: s.match.ID, Outcome: amp.Cancelled, Basis: amp.Expired, Stake: plan.stake}
+	vote := amplog.Vote{Match: s.match.ID, Outcome: amp.Cancelled, Basis: amp.Expired, Stake: plan.stake}
 	return s.voteAt(later(plan.ends, s.mayExpire), vote)
 }
 
-func (s situation) byLoneClaim(plan schedule, claim amp.Vote) step {
+func (s situation) byLoneClaim(plan schedule, claim amplog.Vote) step {
 	switch game := s.match.Game; {
 	case game.Staked && !s.claimSeen.After(plan.closes):
 		return s.voteAt(plan.ends, claim)
@@ -153,7 +154,7 @@ func (s situation) byLoneClaim(plan schedule, claim amp.Vote) step {
 func (s situation) byArbiter(plan schedule) step {
 	m := s.match
 	if len(m.Rulings) > 0 {
-		vote := amp.Vote{Match: m.ID, Outcome: m.Rulings[0].Value, Basis: amp.Ruled, Stake: plan.stake}
+		vote := amplog.Vote{Match: m.ID, Outcome: m.Rulings[0].Value, Basis: amp.Ruled, Stake: plan.stake}
 		for _, claim := range m.Claims {
 			if claim.Value.Outcome == vote.Outcome {
 				vote.Transcript = claim.Value.Transcript
@@ -170,21 +171,21 @@ func (s situation) byArbiter(plan schedule) step {
 }
 
 // byReferee is not ok if the referee has nothing to say.
-func (s situation) byReferee(plan schedule, claimed amp.Vote) (_ step, ok bool) {
+func (s situation) byReferee(plan schedule, claimed amplog.Vote) (_ step, ok bool) {
 	m := s.match
 	transcripts := m.TranscriptsFor(plan.stake)
 	switch {
 	case len(transcripts) == 0:
 		return step{}, false
 	case s.fork != nil:
-		return step{vote: &amp.Vote{Match: m.ID, Outcome: s.fork.Outcome, Basis: amp.Forked, Transcript: s.fork.Transcript, Stake: plan.stake}}, true
+		return step{vote: &amplog.Vote{Match: m.ID, Outcome: s.fork.Outcome, Basis: amp.Forked, Transcript: s.fork.Transcript, Stake: plan.stake}}, true
 	case s.replay == nil:
 		return step{replay: &transcripts[0].Value}, true
 	case s.replay.failed:
 		return step{}, false
 	}
 	judgement := s.replay.judgement
-	vote := amp.Vote{
+	vote := amplog.Vote{
 		Match: m.ID, Outcome: judgement.Outcome, Basis: amp.Replayed,
 		Transcript: transcripts[0].Value.Hash, Receipt: s.replay.receipt, Stake: plan.stake,
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -18,8 +19,8 @@ func TestDecide(t *testing.T) {
 	type change func(*situation)
 	claim := func(who common.Address, outcome amp.Outcome, second int64) change {
 		return func(s *situation) {
-			said := amp.Said{Signer: who, Outcome: outcome}
-			s.match.Claims = append(s.match.Claims, amp.Logged[amp.Said]{Time: amp.MillisAt(at(second)), Value: said})
+			said := amplog.Said{Signer: who, Outcome: outcome}
+			s.match.Claims = append(s.match.Claims, amplog.Logged[amplog.Said]{Time: amp.MillisAt(at(second)), Value: said})
 			if s.claimSeen.IsZero() {
 				s.claimSeen = at(second)
 			}
@@ -33,13 +34,13 @@ func TestDecide(t *testing.T) {
 	realTime := func(s *situation) { s.match.Game.Mode = amp.RealTimeHashAgree }
 	transcript := func(second int64) change {
 		return func(s *situation) {
-			s.match.Transcripts, s.transcriptSeen = []amp.Logged[amp.TranscriptSummary]{{Value: amp.TranscriptSummary{PlayerA: a}}}, at(second)
+			s.match.Transcripts, s.transcriptSeen = []amplog.Logged[amplog.TranscriptSummary]{{Value: amplog.TranscriptSummary{PlayerA: a}}}, at(second)
 		}
 	}
 	judged := func(j amp.Judgement) change { return func(s *situation) { s.replay = &replay{judgement: j} } }
 	aWon, bToMove := judged(amp.Judgement{Outcome: amp.WinA}), judged(amp.Judgement{Outcome: amp.WinA, ToMove: amp.SeatB})
 	aSays, bAgrees, bDisputes := claim(a, amp.WinA, 1020), claim(b, amp.WinA, 1021), claim(b, amp.WinB, 1021)
-	ruled := func(s *situation) { s.match.Rulings = []amp.Logged[amp.Outcome]{{Value: amp.Draw}} }
+	ruled := func(s *situation) { s.match.Rulings = []amplog.Logged[amp.Outcome]{{Value: amp.Draw}} }
 
 	for _, c := range []struct {
 		name    string
@@ -83,14 +84,14 @@ func TestDecide(t *testing.T) {
 		{"unfinished, staked, too late", 1105, "expired cancelled", []change{referee, staked, ready, transcript(1096), bToMove}},
 		{"finished, staked, late", 1105, "replayed A wins", []change{referee, staked, ready, transcript(1104), aWon}},
 		{"the referee failed", 1100, "expired cancelled", []change{referee, transcript(1040), func(s *situation) { s.replay = &replay{failed: true} }}},
-		{"forked", 1041, "forked B wins", []change{referee, transcript(1040), func(s *situation) { s.fork = &amp.Fork{Outcome: amp.WinB} }}},
+		{"forked", 1041, "forked B wins", []change{referee, transcript(1040), func(s *situation) { s.fork = &amplog.Fork{Outcome: amp.WinB} }}},
 		{"real time, agreed", 1041, "agreed A wins", []change{referee, realTime, transcript(1040), aSays, bAgrees}},
 		{"real time, disputed", 1041, "replay", []change{referee, realTime, transcript(1040), aSays, bDisputes, ruled}},
 		{"real time, no transcript", 1041, "ruled draw", []change{referee, realTime, aSays, bDisputes, ruled}},
 	} {
-		s := situation{now: at(c.now), match: &amp.Match{
+		s := situation{now: at(c.now), match: &amplog.Match{
 			Game:    &amp.Game{Mode: amp.AsyncVerifier, Timeout: 100_000, Window: 10_000, Margin: 5000},
-			Opening: amp.Logged[amp.Opening]{Value: amp.Opening{A: a, B: b, Opened: 1000_000, Deadline: 1100_000}},
+			Opening: amplog.Logged[amplog.Opening]{Value: amplog.Opening{A: a, B: b, Opened: 1000_000, Deadline: 1100_000}},
 		}}
 		for _, change := range c.changes {
 			change(&s)

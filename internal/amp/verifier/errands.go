@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -51,7 +52,7 @@ func (e errands) work(ctx context.Context, reports chan<- func()) error {
 	}
 }
 
-func (v *voter) startReplay(m *amp.Match, c *openCase, transcript amp.TranscriptSummary) {
+func (v *voter) startReplay(m *amplog.Match, c *openCase, transcript amplog.TranscriptSummary) {
 	if c.replaying {
 		return
 	}
@@ -78,7 +79,7 @@ func (v *voter) startReplay(m *amp.Match, c *openCase, transcript amp.Transcript
 }
 
 // replay runs the referee and logs a receipt. With no result, another attempt may do better.
-func (v *voter) replay(ctx context.Context, m *amp.Match, transcript amp.TranscriptSummary) (*replay, error) {
+func (v *voter) replay(ctx context.Context, m *amplog.Match, transcript amplog.TranscriptSummary) (*replay, error) {
 	run, receipt, err := v.config.Writer.Execute(ctx, v.config.Runner, per.WalletSigner(v.config.Key), m.Game.Referee, m.RefereeInputs(transcript)...)
 	if err != nil {
 		return nil, err
@@ -91,7 +92,7 @@ func (v *voter) replay(ctx context.Context, m *amp.Match, transcript amp.Transcr
 }
 
 // readChain asks at once the first time, and ever less often while the chain fails or the players have not staked.
-func (v *voter) readChain(m *amp.Match, c *openCase, now time.Time) {
+func (v *voter) readChain(m *amplog.Match, c *openCase, now time.Time) {
 	if c.reading || v.config.Chain == nil {
 		return
 	}

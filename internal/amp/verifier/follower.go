@@ -12,9 +12,11 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
-	"github.com/canvasd/canvasd/session/envelope"
 )
 
 const maxDeliveries = 256
@@ -157,20 +159,20 @@ func (f *follower) follow(b *burst, d gossiplog.Delivery) error {
 	action, ok := payload.(*session.Action)
 	switch {
 	case !ok:
-	case action.Name == per.ActionRoster:
+	case action.Name == perlog.ActionRoster:
 		f.edit(func(s *summary) { s.Stale = s.Stale || b.arrived[d.ID] })
 		f.callVoter()
 		f.watchers.wakeAll()
-	case action.Name == amp.ActionMatch:
+	case action.Name == amplog.ActionMatch:
 		return f.followOpenings(action)
-	case strings.HasPrefix(action.Name, amp.ActionPrefix), action.Name == envelope.Action:
+	case strings.HasPrefix(action.Name, amplog.ActionPrefix), action.Name == envelope.Action:
 		return f.followMatches(b, action)
 	}
 	return nil
 }
 
 func (f *follower) followOpenings(action *session.Action) error {
-	var openings []amp.Opening
+	var openings []amplog.Opening
 	if err := action.Args.Decode(&openings); err != nil {
 		return err
 	}
@@ -185,14 +187,14 @@ func (f *follower) followOpenings(action *session.Action) error {
 				}
 				delete(f.reserved, id)
 			})
-			f.changed(amp.ActionMatch, id)
+			f.changed(amplog.ActionMatch, id)
 		}
 		return nil
 	})
 }
 
 // isOver reports whether a match has a result, or can have none.
-func isOver(m *amp.Match) bool {
+func isOver(m *amplog.Match) bool {
 	_, decided := m.Result()
 	return decided || m.Void
 }
@@ -215,20 +217,20 @@ func (f *follower) release(id amp.MatchID) {
 }
 
 // giveUpTime is when a match that has no result stops counting as active, as after a split vote.
-func giveUpTime(o amp.Opening) amp.Millis {
+func giveUpTime(o amplog.Opening) amp.Millis {
 	return o.Deadline + disputeTimeouts*(o.Deadline-o.Opened) + amp.MillisOf(time.Hour)
 }
 
 func (f *follower) followMatches(b *burst, action *session.Action) error {
 	ids, err := f.config.Rules.Matches(action)
-	if err == nil && action.Name == amp.ActionChallenge {
+	if err == nil && action.Name == amplog.ActionChallenge {
 		err = f.followChallenges(action)
 	}
 	if err != nil {
 		return err
 	}
 	b.tally.count(action, len(ids))
-	if action.Name == amp.ActionVote || action.Name == amp.ActionResult || action.Name == amp.ActionChallenge {
+	if action.Name == amplog.ActionVote || action.Name == amplog.ActionResult || action.Name == amplog.ActionChallenge {
 		for _, id := range ids {
 			b.reread[id] = struct{}{}
 		}
@@ -242,7 +244,7 @@ func (f *follower) refresh(ids []amp.MatchID, arrived map[gossiplog.ID]bool) err
 	if len(ids) == 0 {
 		return nil
 	}
-	matches := make([]*amp.Match, 0, len(ids))
+	matches := make([]*amplog.Match, 0, len(ids))
 	err := f.config.Log.View(func(view *gossiplog.View) error {
 		for _, id := range ids {
 			if m, ok := f.config.Rules.Match(view, id, f.rerunOutcome); ok {
@@ -263,7 +265,7 @@ func (f *follower) refresh(ids []amp.MatchID, arrived map[gossiplog.ID]bool) err
 	return nil
 }
 
-func (s *summary) note(m *amp.Match) {
+func (s *summary) note(m *amplog.Match) {
 	if isOver(m) {
 		delete(s.Active, m.ID)
 	} else if len(m.Results) > 0 {
@@ -278,7 +280,7 @@ func (s *summary) note(m *amp.Match) {
 func (f *follower) rebuild(ctx context.Context) error {
 	f.rebuiltAt = gossiplog.Cursor(f.config.Log.Status().Entries)
 	ratings := newRatingTable()
-	for decision, err := range amp.Decisions(f.config.Log) {
+	for decision, err := range amplog.Decisions(f.config.Log) {
 		if err != nil || ctx.Err() != nil {
 			return err
 		}

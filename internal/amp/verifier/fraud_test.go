@@ -10,8 +10,10 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
 )
@@ -54,7 +56,7 @@ func TestMovesAfterTheEndOpenNoNewWindow(t *testing.T) {
 	v, m := start(t, f, f.Verifiers[0], verifier.Config{Now: now}), f.Open(1, alice, bob)
 	must(0, v.Upload(ctx, f.Play(m, alice, bob, 0, 3, 1, 4, 2)))
 	for delivery, err := range f.Log.Subscribe(ctx, 0) {
-		if must(delivery, err); must(per.CountReceipts(f.Log)) > 0 {
+		if must(delivery, err); must(perlog.CountReceipts(f.Log)) > 0 {
 			break
 		}
 	}
@@ -62,9 +64,9 @@ func TestMovesAfterTheEndOpenNoNewWindow(t *testing.T) {
 	for began := readings.Load(); readings.Load() < began+20; {
 		f.Claim(m, amp.WinA, alice)
 	}
-	f.Must(f.Verifiers[0], amp.ActionClaim, []amp.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2, 5)}})
+	f.Must(f.Verifiers[0], amplog.ActionClaim, []amplog.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2, 5)}})
 	ahead.Store(int64(window))
-	f.Must(f.Verifiers[0], amp.ActionClaim, []amp.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2, 5, 6)}})
+	f.Must(f.Verifiers[0], amplog.ActionClaim, []amplog.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2, 5, 6)}})
 	wantResult(t, v, m, amp.WinA, amp.Replayed)
 }
 
@@ -86,7 +88,7 @@ func TestARunThatTimesOutIsNoVerdict(t *testing.T) {
 	quick.Close()
 
 	unjudged := f.Open(1, alice, bob)
-	f.Must(w, amp.ActionClaim, []amp.Claim{{Transcript: f.Play(unjudged, alice, bob, 0, 3, 1, 4, 2)}})
+	f.Must(w, amplog.ActionClaim, []amplog.Claim{{Transcript: f.Play(unjudged, alice, bob, 0, 3, 1, 4, 2)}})
 	v := must(verifier.Start(verifier.Config{
 		Rules: f.Rules.Matches(), Log: f.Log, Runner: slow{}, Key: w.Key, Writer: f.Writer(w),
 		Sweep: 10 * time.Millisecond, Now: func() time.Time { return time.Now().Add(2 * time.Hour) },
@@ -95,7 +97,7 @@ func TestARunThatTimesOutIsNoVerdict(t *testing.T) {
 	wantResult(t, v, unjudged, amp.Cancelled, amp.Expired)
 	must(0, v.WaitCaughtUp(ctx))
 	result, _ := must(v.Match(judged.ID)).Result()
-	if faults := must(v.Faults()); result.Value.Standing != amp.Challenged || len(faults) > 0 || must(per.CountReceipts(f.Log)) != 1 {
+	if faults := must(v.Faults()); result.Value.Standing != amp.Challenged || len(faults) > 0 || must(perlog.CountReceipts(f.Log)) != 1 {
 		t.Errorf("the challenged result is %s, with the faults %v", result.Value.Standing, faults)
 	}
 }
@@ -108,7 +110,7 @@ func TestAChallengeThatLosesItsStandingAccusesNobody(t *testing.T) {
 	receipt := must(f.Writer(liar).Attest(ctx, per.WalletSigner(liar.Key), per.Run{Result: per.Result{Status: claimed.Status}, PER: claimed}))
 	old := f.Fork()
 	f.SetVerifiers(liar, f.Verifiers[:2]...)
-	old.Must(f.Verifiers[2], amp.ActionChallenge, []amp.Challenge{{Receipt: receipt.Entry}})
+	old.Must(f.Verifiers[2], amplog.ActionChallenge, []amp.Challenge{{Receipt: receipt.Entry}})
 	v := start(t, old, fedtest.Wallet{}, verifier.Config{})
 	if before := conclude(t, v, nil); len(before.Faults) != 1 || before.Faults[0].Receipt == (gossiplog.ID{}) {
 		t.Fatalf("faults %v", before.Faults)

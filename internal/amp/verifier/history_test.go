@@ -8,7 +8,9 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/siwe"
@@ -75,23 +77,23 @@ func (h *history) write(steps int) {
 
 // open starts two matches in one entry, so that evidence must tell them apart.
 func (h *history) open(f *fedtest.Federation) {
-	var openings []amp.Opening
-	var claims []amp.Claim
+	var openings []amplog.Opening
+	var claims []amplog.Claim
 	for game := range amp.GameID(2) {
 		opening := f.Opening(game, alice, bob)
 		opening.Nonce[1] = byte(len(h.matches))
-		m := &amp.Match{ID: opening.ID(f.Log.Topic()), Opening: amp.Logged[amp.Opening]{Value: opening}}
+		m := &amplog.Match{ID: opening.ID(f.Log.Topic()), Opening: amplog.Logged[amplog.Opening]{Value: opening}}
 		openings, h.matches = append(openings, opening), append(h.matches, m.ID)
 		if game == 1 {
-			claims = append(claims, amp.Claim{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, pick(h, []byte{2, 2, 4}))})
+			claims = append(claims, amplog.Claim{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, pick(h, []byte{2, 2, 4}))})
 			continue
 		}
 		for _, player := range []fedtest.Wallet{alice, bob} {
-			claims = append(claims, amp.Claim{Statement: new(f.Statement(player, m, pick(h, []amp.Outcome{amp.WinA, amp.WinA, amp.Draw})))})
+			claims = append(claims, amplog.Claim{Statement: new(f.Statement(player, m, pick(h, []amp.Outcome{amp.WinA, amp.WinA, amp.Draw})))})
 		}
 	}
-	f.Must(h.keys[0], amp.ActionMatch, openings)
-	f.Must(h.keys[0], amp.ActionClaim, claims)
+	f.Must(h.keys[0], amplog.ActionMatch, openings)
+	f.Must(h.keys[0], amplog.ActionClaim, claims)
 	for _, other := range h.sides {
 		if other != f {
 			other.Pull(f)
@@ -100,37 +102,37 @@ func (h *history) open(f *fedtest.Federation) {
 }
 
 // meddle has some keys vote alike, truly or not, try to give a result, and perhaps be challenged.
-func (h *history) meddle(f *fedtest.Federation, m *amp.Match) {
+func (h *history) meddle(f *fedtest.Federation, m *amplog.Match) {
 	conduct, challenged := h.IntN(5), h.IntN(3) > 0
-	var vote amp.Vote
+	var vote amplog.Vote
 	voters := h.Perm(len(h.keys))[:2+h.IntN(2)]
 	for _, i := range voters {
 		vote = h.vote(f, m, h.keys[i], conduct)
-		if h.act(f, h.keys[i], amp.ActionVote, []amp.Vote{vote}); challenged && vote.Basis == amp.Replayed {
-			h.act(f, pick(h, h.keys), amp.ActionChallenge, []amp.Challenge{{Receipt: vote.Receipt}})
+		if h.act(f, h.keys[i], amplog.ActionVote, []amplog.Vote{vote}); challenged && vote.Basis == amp.Replayed {
+			h.act(f, pick(h, h.keys), amplog.ActionChallenge, []amp.Challenge{{Receipt: vote.Receipt}})
 		}
 	}
-	h.act(f, h.keys[voters[0]], amp.ActionResult, f.Result(h.keys[voters[0]], m, vote))
+	h.act(f, h.keys[voters[0]], amplog.ActionResult, f.Result(h.keys[voters[0]], m, vote))
 	if h.IntN(4) == 0 {
 		signed := f.Statement(pick(h, h.keys), m, amp.Outcome(1+h.IntN(4)))
-		h.act(f, pick(h, h.keys), amp.ActionChallenge, []amp.Challenge{{Match: m.ID, Signed: []amp.Statement{signed}}})
+		h.act(f, pick(h, h.keys), amplog.ActionChallenge, []amp.Challenge{{Match: m.ID, Signed: []amp.Statement{signed}}})
 	}
 }
 
-func (h *history) vote(f *fedtest.Federation, m *amp.Match, w fedtest.Wallet, conduct int) amp.Vote {
+func (h *history) vote(f *fedtest.Federation, m *amplog.Match, w fedtest.Wallet, conduct int) amplog.Vote {
 	switch {
 	case conduct == 0:
-		return amp.Vote{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}
+		return amplog.Vote{Match: m.ID, Outcome: amp.Cancelled, Basis: amp.Expired}
 	case len(m.Transcripts) == 0:
-		return amp.Vote{Match: m.ID, Outcome: amp.WinA, Basis: pick(h, []amp.Basis{amp.Agreed, amp.Agreed, amp.Unopposed})}
+		return amplog.Vote{Match: m.ID, Outcome: amp.WinA, Basis: pick(h, []amp.Basis{amp.Agreed, amp.Agreed, amp.Unopposed})}
 	}
 	transcript := m.Transcripts[0].Value
-	run := must(per.Evaluate(h.ctx, f.Log, h.runner, m.Game.Referee, m.RefereeInputs(transcript)...))
+	run := must(perlog.Evaluate(h.ctx, f.Log, h.runner, m.Game.Referee, m.RefereeInputs(transcript)...))
 	if conduct > 2 {
 		run.Output = []byte{byte(amp.Draw), 0, byte(h.IntN(2))}
 		run.PER.Outputs = []per.ArtifactID{per.Data(run.Output).ID()}
 	}
-	vote := amp.Vote{Match: m.ID, Outcome: amp.Outcome(run.Output[0]), Basis: amp.Replayed, Transcript: transcript.Hash}
+	vote := amplog.Vote{Match: m.ID, Outcome: amp.Outcome(run.Output[0]), Basis: amp.Replayed, Transcript: transcript.Hash}
 	if receipt, err := f.Writer(w).Attest(h.ctx, per.WalletSigner(w.Key), run); err == nil {
 		vote.Receipt = receipt.Entry
 	}

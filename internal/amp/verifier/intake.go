@@ -11,7 +11,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/per"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 )
 
 // maxClaims bounds what one player can have this verifier carry for one match.
@@ -37,7 +38,7 @@ func reject(format string, args ...any) error { return rejection{fmt.Errorf(form
 
 // Open starts a match under a game's current terms, and returns its terms once they are on this node's disk. Tell the
 // players only when a quorum has stored the opening's entry.
-func (v *Verifier) Open(ctx context.Context, game amp.GameID, a, b common.Address) (m *amp.Match, err error) {
+func (v *Verifier) Open(ctx context.Context, game amp.GameID, a, b common.Address) (m *amplog.Match, err error) {
 	if v.voter == nil {
 		return nil, ErrReadOnly
 	}
@@ -48,7 +49,7 @@ func (v *Verifier) Open(ctx context.Context, game amp.GameID, a, b common.Addres
 	if err != nil {
 		return nil, err
 	}
-	var opening amp.Opening
+	var opening amplog.Opening
 	err = v.config.Log.View(func(view *gossiplog.View) (err error) {
 		opening, err = v.config.Rules.NewOpening(view, game, a, b, amp.MillisAt(v.config.Now()), nonce)
 		return err
@@ -92,9 +93,9 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 	if err != nil {
 		return err
 	}
-	said := amp.Said{Signer: player, Outcome: outcome, Transcript: claim.Transcript}
+	said := amplog.Said{Signer: player, Outcome: outcome, Transcript: claim.Transcript}
 	result, decided := m.Result()
-	switch own := slices.DeleteFunc(slices.Clone(m.Claims), func(c amp.Logged[amp.Said]) bool { return c.Value.Signer != player }); {
+	switch own := slices.DeleteFunc(slices.Clone(m.Claims), func(c amplog.Logged[amplog.Said]) bool { return c.Value.Signer != player }); {
 	case decided && result.Value.Outcome == outcome, !decided && m.HasClaim(said):
 		return nil
 	case isOver(m), v.isOverdue(m):
@@ -105,21 +106,21 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 		return reject("a player can make at most %d different claims on a match", maxClaims)
 	}
 	// The turn must last until the claim is written, or a caller could pass the limit by leaving early.
-	if err := v.claims.add(context.WithoutCancel(ctx), amp.Claim{Statement: &claim}); err != nil {
+	if err := v.claims.add(context.WithoutCancel(ctx), amplog.Claim{Statement: &claim}); err != nil {
 		return err
 	}
-	v.changed(amp.ActionClaim, id)
+	v.changed(amplog.ActionClaim, id)
 	return nil
 }
 
 // isOverdue reports whether an unstaked match reached its deadline with nothing said. The chain times a staked one.
-func (v *Verifier) isOverdue(m *amp.Match) bool {
+func (v *Verifier) isOverdue(m *amplog.Match) bool {
 	return !m.Game.Staked && len(m.Claims)+len(m.Transcripts) == 0 && amp.MillisAt(v.config.Now()) > m.Opening.Value.Deadline
 }
 
 // CheckClaim checks that a player of a match signed a statement, in any form that AMP's server takes. It returns the
 // match, and the statement with the domain that it was signed under and its signature in the form that the log takes.
-func (v *Verifier) CheckClaim(player common.Address, claim amp.Statement) (m *amp.Match, _ amp.Statement, err error) {
+func (v *Verifier) CheckClaim(player common.Address, claim amp.Statement) (m *amplog.Match, _ amp.Statement, err error) {
 	var domains []amp.SigningDomain
 	err = v.config.Log.View(func(view *gossiplog.View) error {
 		var ok bool
@@ -171,13 +172,12 @@ func (v *Verifier) Upload(ctx context.Context, t *amp.Transcript) error {
 	if err != nil || !needed {
 		return err
 	}
-	return v.carry(ctx, amp.ActionClaim, []amp.Claim{{Transcript: t}}, t.Match)
+	return v.carry(ctx, amplog.ActionClaim, []amplog.Claim{{Transcript: t}}, t.Match)
 }
 
-func (v *Verifier) addsTo(view *gossiplog.View, m *amp.Match, t *amp.Transcript) bool {
-	seating := m.Seating(t)
-	a, b := m.Opening.Value.Players(seating)
-	if seal := t.Seals[0]; seal.Seat == amp.SeatA && seal.Player != a || seal.Seat == amp.SeatB && seal.Player != b {
+func (v *Verifier) addsTo(view *gossiplog.View, m *amplog.Match, t *amp.Transcript) bool {
+	seating, err := m.Seating(t)
+	if err != nil {
 		return true // so that the log says what is wrong with it
 	}
 	known := m.TranscriptsFor(seating)
@@ -187,7 +187,7 @@ func (v *Verifier) addsTo(view *gossiplog.View, m *amp.Match, t *amp.Transcript)
 	if _, forked := v.config.Rules.Fork(view, m, seating); forked {
 		return false
 	}
-	return slices.ContainsFunc(known, func(summary amp.Logged[amp.TranscriptSummary]) bool {
+	return slices.ContainsFunc(known, func(summary amplog.Logged[amplog.TranscriptSummary]) bool {
 		other, ok := v.config.Rules.Transcript(view, summary)
 		if ok {
 			_, ok = t.Fork(other)
@@ -224,7 +224,7 @@ func (v *Verifier) Rule(ctx context.Context, ruling amp.Ruling) (err error) {
 	case !disputed:
 		return reject("match %s is not disputed", m.ID)
 	}
-	return v.carry(ctx, amp.ActionRuling, []amp.Ruling{ruling}, m.ID)
+	return v.carry(ctx, amplog.ActionRuling, []amp.Ruling{ruling}, m.ID)
 }
 
 // Challenge carries anyone's fraud proof to the log, where every node checks it. One that the log has already
@@ -239,7 +239,7 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 	defer v.turns.take(string(c.Match) + c.Receipt.String())()
 	known := false
 	err = v.config.Log.View(func(view *gossiplog.View) error {
-		if receipt, ok := per.FindReceipt(view, c.Receipt); ok {
+		if receipt, ok := perlog.FindReceipt(view, c.Receipt); ok {
 			known = v.config.Rules.IsChallenged(view, receipt.ID)
 		} else if m, ok := v.config.Rules.Match(view, c.Match, nil); ok {
 			known = len(m.Faults) > 0 && !slices.ContainsFunc(c.Signed, func(s amp.Statement) bool {
@@ -252,12 +252,12 @@ func (v *Verifier) Challenge(ctx context.Context, c amp.Challenge) (err error) {
 	if err != nil || known {
 		return err
 	}
-	return v.carry(ctx, amp.ActionChallenge, []amp.Challenge{c}, c.Match)
+	return v.carry(ctx, amplog.ActionChallenge, []amp.Challenge{c}, c.Match)
 }
 
 // RecordSettlement logs the transaction that paid a match.
-func (v *Verifier) RecordSettlement(ctx context.Context, s amp.Settlement) error {
-	return v.carry(ctx, amp.ActionSettled, []amp.Settlement{s}, s.Match)
+func (v *Verifier) RecordSettlement(ctx context.Context, s amplog.Settlement) error {
+	return v.carry(ctx, amplog.ActionSettled, []amplog.Settlement{s}, s.Match)
 }
 
 // PublishGame logs a game's terms, for the matches opened from now on. Its referee must be on the log.
@@ -265,7 +265,7 @@ func (v *Verifier) PublishGame(ctx context.Context, game amp.Game) (gossiplog.ID
 	if v.voter == nil {
 		return gossiplog.ID{}, ErrReadOnly
 	}
-	entry, err := v.config.Writer.Act(ctx, amp.ActionGame, game)
+	entry, err := v.config.Writer.Act(ctx, amplog.ActionGame, game)
 	if err != nil {
 		return gossiplog.ID{}, err
 	}

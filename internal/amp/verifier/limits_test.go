@@ -8,8 +8,9 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -40,7 +41,7 @@ func TestOpeningsThatCannotBePlayedTakeNoRoom(t *testing.T) {
 	for name, write := range map[string]func(*fedtest.Federation, func()){
 		"by a removed verifier, on old parents": func(f *fedtest.Federation, catchUp func()) {
 			old := f.Fork()
-			old.Must(f.Verifiers[2], amp.ActionMatch, []amp.Opening{old.Opening(0, alice, bob)})
+			old.Must(f.Verifiers[2], amplog.ActionMatch, []amplog.Opening{old.Opening(0, alice, bob)})
 			f.SetVerifiers(f.Verifiers[0], f.Verifiers[:2]...)
 			catchUp()
 			f.Pull(old)
@@ -49,9 +50,9 @@ func TestOpeningsThatCannotBePlayedTakeNoRoom(t *testing.T) {
 			m := f.Open(0, alice, bob)
 			f.Claim(m, amp.Draw, alice, bob)
 			f.Vote(m, amp.Draw, amp.Agreed, f.Verifiers...)
-			f.Must(f.Verifiers[0], amp.ActionResult, f.Result(f.Verifiers[0], m, amp.Vote{Outcome: amp.Draw}))
+			f.Must(f.Verifiers[0], amplog.ActionResult, f.Result(f.Verifiers[0], m, amplog.Vote{Outcome: amp.Draw}))
 			catchUp()
-			f.Must(f.Verifiers[2], amp.ActionMatch, []amp.Opening{m.Opening.Value})
+			f.Must(f.Verifiers[2], amplog.ActionMatch, []amplog.Opening{m.Opening.Value})
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

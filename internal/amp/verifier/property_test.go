@@ -13,9 +13,11 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/node/evidence"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
@@ -25,7 +27,7 @@ import (
 // A conclusion is all that a node makes of a log.
 type conclusion struct {
 	Root    gossiplog.Hash
-	Matches []*amp.Match
+	Matches []*amplog.Match
 	Results int
 	Ratings []verifier.Player
 	Faults  []amp.Fault
@@ -61,7 +63,7 @@ func follow(t *testing.T, f *fedtest.Federation, runner per.Runner) *verifier.Ve
 func addRefereed(t *testing.T, f *fedtest.Federation, window amp.Millis) {
 	game := amp.NewGame(1, false)
 	game.Referee, game.Window = must(f.Writer(f.Verifiers[0]).Put(t.Context(), per.Program(tictactoe.Module()))), window
-	f.Must(f.Verifiers[0], amp.ActionGame, game)
+	f.Must(f.Verifiers[0], amplog.ActionGame, game)
 }
 
 func TestAnyOrderGivesTheSameAdmissionStandingAndRatings(t *testing.T) {
@@ -118,7 +120,7 @@ func replayInRandomOrder(t *testing.T, h *history, met map[string]bool) conclusi
 	}
 	c := conclude(t, v, h.matches)
 	pers := make(map[per.ArtifactID]bool)
-	for receipt, err := range per.Receipts(node.Log, gossiplog.ID{}) {
+	for receipt, err := range perlog.Receipts(node.Log, gossiplog.ID{}) {
 		pers[must(receipt, err).ID] = true
 	}
 	if runs := int(runner.runs.Load()); runs > len(pers) {
@@ -128,11 +130,11 @@ func replayInRandomOrder(t *testing.T, h *history, met map[string]bool) conclusi
 }
 
 // checkEvidenceAgrees allows a file only to be harder on a false result that nobody has challenged.
-func checkEvidenceAgrees(t *testing.T, f *fedtest.Federation, runner per.Runner, m *amp.Match) {
+func checkEvidenceAgrees(t *testing.T, f *fedtest.Federation, runner per.Runner, m *amplog.Match) {
 	if m.Void {
 		return
 	}
-	report, err := must(evidence.Collect(f.Log, f.Rules.Matches(), m.ID)).Check(t.Context(), runner)
+	report, err := must(evidence.Collect(f.Log, m.ID)).Check(t.Context(), runner)
 	if err != nil {
 		t.Errorf("match %s: %v", m.ID, err)
 		return

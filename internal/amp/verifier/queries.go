@@ -14,6 +14,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -27,7 +29,7 @@ var (
 func notFound(id amp.MatchID) error { return fmt.Errorf("match %.128s %w", id, gossiplog.ErrNotFound) }
 
 // Match returns what this node knows of a match, or an error that matches [gossiplog.ErrNotFound].
-func (v *Verifier) Match(id amp.MatchID) (m *amp.Match, err error) {
+func (v *Verifier) Match(id amp.MatchID) (m *amplog.Match, err error) {
 	err = v.config.Log.View(func(view *gossiplog.View) error {
 		var ok bool
 		if m, ok = v.config.Rules.Match(view, id, v.follower.rerunOutcome); !ok {
@@ -39,12 +41,12 @@ func (v *Verifier) Match(id amp.MatchID) (m *amp.Match, err error) {
 }
 
 // Watch yields a match once this node knows of it, and again whenever it may have changed. It ends with an error.
-func (v *Verifier) Watch(ctx context.Context, id amp.MatchID) iter.Seq2[*amp.Match, error] {
+func (v *Verifier) Watch(ctx context.Context, id amp.MatchID) iter.Seq2[*amplog.Match, error] {
 	return v.watch(ctx, id, true)
 }
 
-func (v *Verifier) watch(ctx context.Context, id amp.MatchID, votes bool) iter.Seq2[*amp.Match, error] {
-	return func(yield func(*amp.Match, error) bool) {
+func (v *Verifier) watch(ctx context.Context, id amp.MatchID, votes bool) iter.Seq2[*amplog.Match, error] {
+	return func(yield func(*amplog.Match, error) bool) {
 		news, stop := v.watchers.add(id, votes)
 		defer stop()
 		for {
@@ -65,7 +67,7 @@ func (v *Verifier) watch(ctx context.Context, id amp.MatchID, votes bool) iter.S
 
 // Await returns a match's result once it is final. It gives up with [ErrDisputed] or [ErrNotFinal]; to wait through
 // a dispute, use [Verifier.Watch].
-func (v *Verifier) Await(ctx context.Context, id amp.MatchID) (result amp.Logged[amp.Attestation], err error) {
+func (v *Verifier) Await(ctx context.Context, id amp.MatchID) (result amplog.Logged[amp.Attestation], err error) {
 	for m, err := range v.watch(ctx, id, false) { // a result rests only on the votes before it
 		if err != nil {
 			return result, err
@@ -85,7 +87,7 @@ func (v *Verifier) Await(ctx context.Context, id amp.MatchID) (result amp.Logged
 }
 
 // isStuck asks for a dispute under either seating of a staked match, since only the chain knows which is right.
-func isStuck(m *amp.Match) bool {
+func isStuck(m *amplog.Match) bool {
 	if m.Game.ReplayOnly() || m.Game.FirstClaimWins || len(m.Transcripts)+len(m.Rulings) > 0 {
 		return false
 	}
@@ -98,7 +100,7 @@ func isStuck(m *amp.Match) bool {
 
 // Game returns the terms under which a game's next match opens. If it has none or is retired, the error matches
 // [gossiplog.ErrNotFound].
-func (v *Verifier) Game(id amp.GameID) (game amp.Logged[amp.Game], err error) {
+func (v *Verifier) Game(id amp.GameID) (game amplog.Logged[amp.Game], err error) {
 	err = v.config.Log.View(func(view *gossiplog.View) error {
 		var ok bool
 		if game, ok = v.config.Rules.Game(view, id); !ok || game.Value.Retired {
@@ -110,7 +112,9 @@ func (v *Verifier) Game(id amp.GameID) (game amp.Logged[amp.Game], err error) {
 }
 
 // Games returns the latest terms of every game: the fallback, and then the others by ID.
-func (v *Verifier) Games() ([]amp.Logged[amp.Game], error) { return v.config.Rules.Games(v.config.Log) }
+func (v *Verifier) Games() ([]amplog.Logged[amp.Game], error) {
+	return v.config.Rules.Games(v.config.Log)
+}
 
 // Roster returns the roster in force, or an error that matches [gossiplog.ErrNotFound] while there is none.
 func (v *Verifier) Roster() (roster *per.Roster, err error) {
@@ -126,9 +130,9 @@ func (v *Verifier) Roster() (roster *per.Roster, err error) {
 
 // History lists a player's matches, the newest first, starting after a given one if that is not empty.
 // An error ends the list.
-func (v *Verifier) History(player common.Address, after amp.MatchID) iter.Seq2[*amp.Match, error] {
-	return func(yield func(*amp.Match, error) bool) {
-		var m *amp.Match
+func (v *Verifier) History(player common.Address, after amp.MatchID) iter.Seq2[*amplog.Match, error] {
+	return func(yield func(*amplog.Match, error) bool) {
+		var m *amplog.Match
 		var err error
 		if after != "" {
 			if m, err = v.Match(after); err != nil {
@@ -136,7 +140,7 @@ func (v *Verifier) History(player common.Address, after amp.MatchID) iter.Seq2[*
 				return
 			}
 		}
-		for id, err := range amp.History(v.config.Log, player, m) {
+		for id, err := range amplog.History(v.config.Log, player, m) {
 			if err == nil {
 				m, err = v.Match(id)
 			}
@@ -202,7 +206,7 @@ func (v *Verifier) Faults() ([]amp.Fault, error) {
 			if !v.config.Rules.IsChallenged(view, id) {
 				continue // the challenge has lost its standing, so a node that heard of it later ran nothing
 			}
-			for _, receipt := range per.FindReceipts(view, id) {
+			for _, receipt := range perlog.FindReceipts(view, id) {
 				key := receipt.Signer.String()
 				if address, ok := receipt.Signer.Address(); ok {
 					key = address.Hex()

@@ -7,6 +7,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/amp/glicko"
 )
 
 // tailLength is how many results can be undone, to make room for one that arrives late. An older gap takes a rebuild.
@@ -15,7 +17,7 @@ const tailLength = 4096
 // A Player is a wallet's record over its rated matches.
 type Player struct {
 	Address common.Address `json:"address"`
-	amp.Rating
+	glicko.Rating
 	Wins   int `json:"wins"`
 	Losses int `json:"losses"`
 	Draws  int `json:"draws"`
@@ -24,30 +26,30 @@ type Player struct {
 // A ratingTable is the results that count, one for each match, folded in order.
 type ratingTable struct {
 	Players map[common.Address]Player
-	Results int          // rated or not
-	Tail    []foldedItem // the latest, in order
-	Sealed  amp.Decision // the last one before the tail
-	InTail  map[amp.MatchID]amp.Decision
+	Results int             // rated or not
+	Tail    []foldedItem    // the latest, in order
+	Sealed  amplog.Decision // the last one before the tail
+	InTail  map[amp.MatchID]amplog.Decision
 }
 
 type foldedItem struct {
-	Decision amp.Decision
+	Decision amplog.Decision
 	Outcome  amp.Outcome // 0 if the match is unrated
 	A, B     Player      // before the match
 }
 
 func newRatingTable() *ratingTable {
-	return &ratingTable{Players: make(map[common.Address]Player), InTail: make(map[amp.MatchID]amp.Decision)}
+	return &ratingTable{Players: make(map[common.Address]Player), InTail: make(map[amp.MatchID]amplog.Decision)}
 }
 
 // counting returns the result by which a match is rated. A challenge alone does not take it out of the ratings.
-func counting(m *amp.Match) (_ foldedItem, ok bool) {
+func counting(m *amplog.Match) (_ foldedItem, ok bool) {
 	for _, result := range m.Results {
 		r := result.Value
 		if r.Standing != amp.Final && r.Standing != amp.Challenged {
 			continue
 		}
-		item := foldedItem{Decision: amp.Decision{Entry: result.Entry, Match: m.ID}}
+		item := foldedItem{Decision: amplog.Decision{Entry: result.Entry, Match: m.ID}}
 		item.A.Address, item.B.Address = m.Opening.Value.Players(r.Stake)
 		if r.Outcome != amp.Cancelled && (r.Basis != amp.Unopposed || m.Game.Staked) {
 			item.Outcome = r.Outcome
@@ -61,19 +63,19 @@ func (t *ratingTable) player(address common.Address) Player {
 	if p, ok := t.Players[address]; ok {
 		return p
 	}
-	return Player{Address: address, Rating: amp.NewRating()}
+	return Player{Address: address, Rating: glicko.NewRating()}
 }
 
 // update brings distinct matches up to date, after the arrival of some entries. However many there are, it redoes the
 // tail once. It is not ok if that takes a rebuild.
-func (t *ratingTable) update(matches []*amp.Match, arrived map[gossiplog.ID]bool) (ok bool) {
+func (t *ratingTable) update(matches []*amplog.Match, arrived map[gossiplog.ID]bool) (ok bool) {
 	var added []foldedItem
-	var changes []amp.Decision
+	var changes []amplog.Decision
 	dropped := make(map[amp.MatchID]bool)
 	for _, m := range matches {
 		item, counts := counting(m)
 		if len(m.Results) > 0 {
-			if first := (amp.Decision{Entry: m.Results[0].Entry, Match: m.ID}); first.Compare(t.Sealed) <= 0 {
+			if first := (amplog.Decision{Entry: m.Results[0].Entry, Match: m.ID}); first.Compare(t.Sealed) <= 0 {
 				if !counts || item.Decision != first || arrived[first.Entry] {
 					return false
 				}
@@ -92,7 +94,7 @@ func (t *ratingTable) update(matches []*amp.Match, arrived map[gossiplog.ID]bool
 		}
 	}
 	if len(changes) > 0 {
-		undone := t.undoFrom(slices.MinFunc(changes, amp.Decision.Compare))
+		undone := t.undoFrom(slices.MinFunc(changes, amplog.Decision.Compare))
 		items := append(slices.DeleteFunc(undone, func(item foldedItem) bool { return dropped[item.Decision.Match] }), added...)
 		slices.SortFunc(items, func(a, b foldedItem) int { return a.Decision.Compare(b.Decision) })
 		t.redo(items)
@@ -100,8 +102,8 @@ func (t *ratingTable) update(matches []*amp.Match, arrived map[gossiplog.ID]bool
 	return true
 }
 
-func (t *ratingTable) undoFrom(from amp.Decision) []foldedItem {
-	i, _ := slices.BinarySearchFunc(t.Tail, from, func(item foldedItem, d amp.Decision) int { return item.Decision.Compare(d) })
+func (t *ratingTable) undoFrom(from amplog.Decision) []foldedItem {
+	i, _ := slices.BinarySearchFunc(t.Tail, from, func(item foldedItem, d amplog.Decision) int { return item.Decision.Compare(d) })
 	undone := slices.Clone(t.Tail[i:])
 	for _, item := range slices.Backward(undone) {
 		for _, p := range []Player{item.A, item.B} {

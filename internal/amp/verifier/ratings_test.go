@@ -12,24 +12,25 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
-func decidedMatches(random *rand.Rand, n int) (matches []*amp.Match) {
+func decidedMatches(random *rand.Rand, n int) (matches []*amplog.Match) {
 	for i := range n {
 		var entry gossiplog.ID
 		binary.BigEndian.PutUint64(entry[:], uint64(i+1))
 		result := amp.Attestation{Basis: amp.Agreed, Standing: amp.Final}
 		result.Outcome = amp.Outcome(1 + random.IntN(4))
-		matches = append(matches, &amp.Match{
+		matches = append(matches, &amplog.Match{
 			ID: amp.MatchID(fmt.Sprint(i)), Game: &amp.Game{},
-			Opening: amp.Logged[amp.Opening]{Value: amp.Opening{A: common.Address{1, byte(random.IntN(5))}, B: common.Address{2, byte(random.IntN(5))}}},
-			Results: []amp.Logged[amp.Attestation]{{Entry: entry, Value: result}},
+			Opening: amplog.Logged[amplog.Opening]{Value: amplog.Opening{A: common.Address{1, byte(random.IntN(5))}, B: common.Address{2, byte(random.IntN(5))}}},
+			Results: []amplog.Logged[amp.Attestation]{{Entry: entry, Value: result}},
 		})
 	}
 	return matches
 }
 
-func arrive(t *ratingTable, matches ...*amp.Match) bool {
+func arrive(t *ratingTable, matches ...*amplog.Match) bool {
 	arrived := make(map[gossiplog.ID]bool)
 	for _, m := range matches {
 		arrived[m.Results[0].Entry] = true

@@ -6,6 +6,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 )
@@ -19,7 +21,7 @@ func (f *follower) followChallenges(action *session.Action) error {
 	}
 	return f.config.Log.View(func(view *gossiplog.View) error {
 		for _, challenge := range challenges {
-			receipt, ok := per.FindReceipt(view, challenge.Receipt)
+			receipt, ok := perlog.FindReceipt(view, challenge.Receipt)
 			if !ok || !f.config.Rules.IsChallenged(view, receipt.ID) {
 				continue
 			}
@@ -28,7 +30,7 @@ func (f *follower) followChallenges(action *session.Action) error {
 				f.startRerun(receipt.ID)
 			}
 			for _, id := range f.config.Rules.MatchesUsing(view, receipt.ID) {
-				f.watchers.wake(amp.ActionChallenge, id)
+				f.watchers.wake(amplog.ActionChallenge, id)
 			}
 		}
 		return nil
@@ -50,7 +52,7 @@ func (f *follower) startRerun(id per.ArtifactID) {
 		return
 	}
 	queued := f.reruns.offer(func(ctx context.Context) func() {
-		run, err := per.Rerun(ctx, f.config.Log, f.config.Runner, claimed)
+		run, err := perlog.Rerun(ctx, f.config.Log, f.config.Runner, claimed)
 		return func() {
 			f.attempts[id] = attempts + 1
 			f.failure = f.finishRerun(id, run, err)
@@ -86,12 +88,12 @@ func (f *follower) finishRerun(id per.ArtifactID, run per.Run, err error) error 
 		err = f.refresh(ids, nil)
 	}
 	for _, id := range ids {
-		f.watchers.wake(amp.ActionChallenge, id)
+		f.watchers.wake(amplog.ActionChallenge, id)
 	}
 	return err
 }
 
-// rerunOutcome is an [amp.Reruns].
+// rerunOutcome is an [amplog.Reruns].
 func (f *follower) rerunOutcome(claimed per.ArtifactID) (amp.Outcome, bool) {
 	f.mu.RLock()
 	defer f.mu.RUnlock()

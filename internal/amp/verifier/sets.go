@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 // A dueSet is a queue of work in which each key stands at most once, so it is bounded by what the keys name.
@@ -94,7 +95,7 @@ func (w *watchers) wake(action string, ids ...amp.MatchID) {
 	defer w.mu.Unlock()
 	for _, id := range ids {
 		for _, watcher := range w.byMatch[id] {
-			if watcher.votes || action != amp.ActionVote {
+			if watcher.votes || action != amplog.ActionVote {
 				raise(watcher.news)
 			}
 		}

@@ -5,7 +5,7 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/ethsig"
 	"github.com/canvasd/canvasd/session"
 )
@@ -27,9 +27,9 @@ func (v *Verifier) Tally() Tally {
 // count takes an admitted action, and how many items it has.
 func (t *Tally) count(action *session.Action, items int) {
 	switch action.Name {
-	case amp.ActionSettled:
+	case amplog.ActionSettled:
 		t.Settlements += items
-	case amp.ActionVote:
+	case amplog.ActionVote:
 		t.add(Tally{Votes: map[common.Address]int{ethsig.WalletOf(action.DID): items}})
 	}
 }

@@ -20,6 +20,8 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -31,13 +33,13 @@ const (
 
 // Config describes a verifier. Rules, Log and Runner are required.
 type Config struct {
-	Rules  *amp.Rules
+	Rules  *amplog.Rules
 	Log    *gossiplog.Log
 	Runner per.Runner
 
 	// Key and Writer are one wallet's. Without them the verifier only follows the log.
 	Key    *ecdsa.PrivateKey
-	Writer *per.Writer
+	Writer *perlog.Writer
 	// Chain is read before each vote on a staked match. Without one, no such vote is cast.
 	Chain Chain
 	// VotesFrom keeps the verifier from voting on matches opened earlier. Set it if the log may lack votes that
@@ -83,8 +85,8 @@ type Verifier struct {
 	follower *follower
 	voter    *voter // nil without a key
 	watchers watchers
-	openings *batcher[amp.Opening]
-	claims   *batcher[amp.Claim]
+	openings *batcher[amplog.Opening]
+	claims   *batcher[amplog.Claim]
 	nonces   sync.Mutex // guards config.Rand
 	turns    turns
 
@@ -104,7 +106,7 @@ func Start(config Config) (*Verifier, error) {
 	v.follower = newFollower(v)
 	if config.Key != nil {
 		v.voter = newVoter(v)
-		v.openings, v.claims = newBatcher[amp.Opening](v, amp.ActionMatch), newBatcher[amp.Claim](v, amp.ActionClaim)
+		v.openings, v.claims = newBatcher[amplog.Opening](v, amplog.ActionMatch), newBatcher[amplog.Claim](v, amplog.ActionClaim)
 		v.spawn(v.openings.run)
 		v.spawn(v.claims.run)
 		v.voter.start()
@@ -144,7 +146,7 @@ func (v *Verifier) Address() common.Address {
 }
 
 // Rules returns the federation's match rules.
-func (v *Verifier) Rules() *amp.Rules { return v.config.Rules }
+func (v *Verifier) Rules() *amplog.Rules { return v.config.Rules }
 
 // Log returns the federation's log.
 func (v *Verifier) Log() *gossiplog.Log { return v.config.Log }

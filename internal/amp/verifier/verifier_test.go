@@ -16,9 +16,10 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
 )
@@ -60,12 +61,12 @@ func startAll(tb testing.TB, f *fedtest.Federation, config verifier.Config) (fir
 	return start(tb, f, f.Verifiers[0], config)
 }
 
-func submit(ctx context.Context, f *fedtest.Federation, v *verifier.Verifier, m *amp.Match, player fedtest.Wallet, outcome amp.Outcome) error {
+func submit(ctx context.Context, f *fedtest.Federation, v *verifier.Verifier, m *amplog.Match, player fedtest.Wallet, outcome amp.Outcome) error {
 	s := f.Statement(player, m, outcome)
 	return v.Submit(ctx, player.Address, m.ID, outcome, s.Transcript[:], s.Signature)
 }
 
-func wantResult(t *testing.T, v *verifier.Verifier, m *amp.Match, outcome amp.Outcome, basis amp.Basis) amp.Attestation {
+func wantResult(t *testing.T, v *verifier.Verifier, m *amplog.Match, outcome amp.Outcome, basis amp.Basis) amp.Attestation {
 	t.Helper()
 	for m, err := range v.Watch(patient(t), m.ID) {
 		if result, ok := must(m, err).Result(); ok {
@@ -160,7 +161,7 @@ func TestTimersAndDisputes(t *testing.T) {
 	if err := v.Rule(ctx, ruling); !errors.Is(err, verifier.ErrRejected) {
 		t.Errorf("a ruling before any dispute gave %v", err)
 	}
-	for _, m := range []*amp.Match{ruled, stuck} {
+	for _, m := range []*amplog.Match{ruled, stuck} {
 		_, _ = submit(ctx, f, v, m, alice, amp.WinA), submit(ctx, f, v, m, bob, amp.WinB)
 		if _, err := v.Await(ctx, m.ID); !errors.Is(err, verifier.ErrDisputed) {
 			t.Errorf("conflicting claims gave %v", err)
@@ -209,21 +210,21 @@ func TestChallengeRefutesAFalseResultEverywhere(t *testing.T) {
 	f, ctx := fedtest.New(t, 1, per.Policy{}), patient(t)
 	liar, game := f.Verifiers[0], amp.NewGame(1, false)
 	game.Referee = must(f.Writer(liar).Put(ctx, per.Program(tictactoe.Module())))
-	f.Must(liar, amp.ActionGame, game)
+	f.Must(liar, amplog.ActionGame, game)
 	m := f.Open(1, alice, bob)
-	f.Must(liar, amp.ActionClaim, []amp.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2)}})
+	f.Must(liar, amplog.ActionClaim, []amplog.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2)}})
 	transcript, output := f.Match(m.ID).Transcripts[0].Value, []byte{byte(amp.WinB), 0}
 	claimed := per.PER{Program: game.Referee, Inputs: m.RefereeInputs(transcript), Outputs: []per.ArtifactID{per.Data(output).ID()}}
 	receipt := must(f.Writer(liar).Attest(ctx, per.WalletSigner(liar.Key), per.Run{Result: per.Result{Output: output}, PER: claimed}))
-	vote := amp.Vote{Match: m.ID, Outcome: amp.WinB, Basis: amp.Replayed, Transcript: transcript.Hash, Receipt: receipt.Entry}
-	f.Must(liar, amp.ActionVote, []amp.Vote{vote})
-	f.Must(liar, amp.ActionResult, f.Result(liar, m, vote))
+	vote := amplog.Vote{Match: m.ID, Outcome: amp.WinB, Basis: amp.Replayed, Transcript: transcript.Hash, Receipt: receipt.Entry}
+	f.Must(liar, amplog.ActionVote, []amplog.Vote{vote})
+	f.Must(liar, amplog.ActionResult, f.Result(liar, m, vote))
 
 	peer := start(t, f, fedtest.Wallet{}, verifier.Config{})
 	if _ = peer.WaitCaughtUp(ctx); peer.Rating(bob.Address).Wins != 1 {
 		t.Fatal("the unchallenged result was not rated")
 	}
-	f.Must(liar, amp.ActionChallenge, []amp.Challenge{{Receipt: receipt.Entry}})
+	f.Must(liar, amplog.ActionChallenge, []amp.Challenge{{Receipt: receipt.Entry}})
 	_ = peer.WaitCaughtUp(ctx)
 	want := []amp.Fault{{Key: liar.Address.Hex(), Offence: amp.FalseReceipt, Receipt: receipt.Entry}}
 	if _, err := peer.Await(ctx, m.ID); !errors.Is(err, verifier.ErrNotFinal) || len(peer.Leaderboard(9)) > 0 || !reflect.DeepEqual(must(peer.Faults()), want) {
@@ -271,7 +272,7 @@ func TestARestartedVerifierKeepsItsVoteAndItsRatings(t *testing.T) {
 
 type chainFunc func() (verifier.Escrow, error)
 
-func (f chainFunc) Escrow(context.Context, *amp.Match) (verifier.Escrow, error) { return f() }
+func (f chainFunc) Escrow(context.Context, *amplog.Match) (verifier.Escrow, error) { return f() }
 
 func TestStakedMatchWaitsForTheChain(t *testing.T) {
 	f := fedtest.New(t, 1, per.Policy{Contract: common.Address{0xc}})

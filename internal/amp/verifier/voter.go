@@ -10,6 +10,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -52,7 +53,7 @@ type openCase struct {
 	finishedSeen   time.Time
 
 	transcriptsSearched int // for a fork
-	fork                *amp.Fork
+	fork                *amplog.Fork
 
 	escrow      *Escrow
 	escrowRead  time.Time
@@ -104,7 +105,7 @@ type round struct {
 	view    *gossiplog.View
 	roster  *per.Roster
 	now     time.Time
-	votes   []amp.Vote
+	votes   []amplog.Vote
 	results []amp.Result
 }
 
@@ -123,13 +124,13 @@ func (v *voter) consider(ctx context.Context, ids []amp.MatchID) error {
 	if err != nil {
 		return err
 	}
-	for i, err := range appendItems(ctx, v.Verifier, amp.ActionResult, r.results) {
-		if err := v.wrote(amp.ActionResult, r.results[i].Match, err); err != nil {
+	for i, err := range appendItems(ctx, v.Verifier, amplog.ActionResult, r.results) {
+		if err := v.wrote(amplog.ActionResult, r.results[i].Match, err); err != nil {
 			return err
 		}
 	}
-	for i, err := range appendItems(ctx, v.Verifier, amp.ActionVote, r.votes) {
-		if err := v.wrote(amp.ActionVote, r.votes[i].Match, err); err != nil {
+	for i, err := range appendItems(ctx, v.Verifier, amplog.ActionVote, r.votes) {
+		if err := v.wrote(amplog.ActionVote, r.votes[i].Match, err); err != nil {
 			return err
 		}
 	}
@@ -145,7 +146,7 @@ func (v *voter) wrote(action string, id amp.MatchID, err error) error {
 	}
 	switch {
 	case err != nil:
-	case action == amp.ActionResult: // which leaves the voter nothing to look for
+	case action == amplog.ActionResult: // which leaves the voter nothing to look for
 		v.watchers.wake(action, id)
 	default:
 		v.changed(action, id)
@@ -184,7 +185,7 @@ func (v *voter) considerMatch(r *round, id amp.MatchID) error {
 }
 
 // situation also notes the time of whatever it sees for the first time.
-func (v *voter) situation(r *round, m *amp.Match, c *openCase) situation {
+func (v *voter) situation(r *round, m *amplog.Match, c *openCase) situation {
 	if len(m.Claims) > 0 && c.claimSeen.IsZero() {
 		c.claimSeen = r.now
 	}
@@ -224,10 +225,10 @@ func (v *voter) situation(r *round, m *amp.Match, c *openCase) situation {
 }
 
 // considerResult countersigns only the outcome that this verifier voted for.
-func (v *voter) considerResult(r *round, m *amp.Match, own amp.Vote) error {
-	votes := amp.Supporting(m.Votes, own.Outcome, own.Stake)
-	counted := slices.ContainsFunc(votes, func(vote amp.Logged[amp.CastVote]) bool { return vote.Author == v.Address() })
-	if !counted || amp.CountVerifiers(votes, r.roster) < r.roster.Quorum() {
+func (v *voter) considerResult(r *round, m *amplog.Match, own amplog.Vote) error {
+	votes := amplog.Supporting(m.Votes, own.Outcome, own.Stake)
+	counted := slices.ContainsFunc(votes, func(vote amplog.Logged[amplog.CastVote]) bool { return vote.Author == v.Address() })
+	if !counted || amplog.CountVerifiers(votes, r.roster) < r.roster.Quorum() {
 		v.forget(m.ID) // the next vote brings it back
 		return nil
 	}
@@ -249,7 +250,7 @@ func (v *voter) considerResult(r *round, m *amp.Match, own amp.Vote) error {
 	return err
 }
 
-func (v *voter) open(m *amp.Match, now time.Time) *openCase {
+func (v *voter) open(m *amplog.Match, now time.Time) *openCase {
 	if v.cases[m.ID] == nil {
 		v.cases[m.ID] = &openCase{known: now, outdated: m.Outdated}
 	}
@@ -293,7 +294,7 @@ func (v *voter) doDuties(ctx context.Context) error {
 		_, err = v.config.Writer.Snapshot(ctx)
 	}
 	if err == nil && addGame {
-		var games []amp.Logged[amp.Game]
+		var games []amplog.Logged[amp.Game]
 		if games, err = v.Games(); err == nil && len(games) == 0 {
 			_, err = v.PublishGame(ctx, amp.NewFallbackGame(staked))
 		}

@@ -4,14 +4,12 @@ import (
 	"fmt"
 	"net/http"
 
-	"github.com/ethereum/go-ethereum/common"
-
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
-	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
-	"github.com/canvasd/canvasd/session/envelope"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -117,38 +115,20 @@ func (x *explorer) entry(r *http.Request) (d detail, err error) {
 		}
 		return nil
 	})
-	if err != nil || action.Name != amp.ActionResult || x.Member == nil {
+	if err != nil || action.Name != amplog.ActionResult || x.Member == nil {
 		return d, err
 	}
 	return d, x.addResultStanding(&d)
 }
 
 func (x *explorer) addStanding(view *gossiplog.View, d *detail, action *session.Action) {
-	author, domain := ethsig.WalletOf(action.DID), x.Member.Domain()
-	stands := domain.Stands(view, d.ID, func(later *per.Roster) bool { return allows(later, author, action.Name) })
-	if receipt, ok := per.FindReceipt(view, d.ID); ok {
-		d.Receipt, d.Verdict, stands = receipt, receipt.Verdict.String(), domain.ReceiptStands(view, receipt)
+	stands := x.Member.Rules().Stands(view, d.ID, action)
+	if receipt, ok := perlog.FindReceipt(view, d.ID); ok {
+		d.Receipt, d.Verdict, stands = receipt, receipt.Verdict.String(), x.Member.Domain().ReceiptStands(view, receipt)
 	}
 	if d.Standing = "void"; stands {
 		d.Standing = "stands"
 	}
-}
-
-// allows reports whether a roster would let an author write an action of that name.
-func allows(roster *per.Roster, author common.Address, name string) bool {
-	switch name {
-	case per.ActionRoster:
-		return true
-	case per.ActionSnapshot, amp.ActionGame:
-		return roster.Has(author, per.Publish)
-	case amp.ActionMatch, amp.ActionVote, amp.ActionResult:
-		return roster.Has(author, per.Execute)
-	case per.ActionArtifact:
-		return roster.Has(author, per.Produce) || roster.Has(author, per.Publish)
-	case per.ActionReceipt, amp.ActionClaim, amp.ActionRuling, amp.ActionChallenge, amp.ActionSettled, envelope.Action:
-		return roster.Has(author, per.Produce)
-	}
-	return roster.Lists(author) || roster.Policy.Writers == per.WritersAnyone
 }
 
 // addResultStanding gives the standing of any of the entry's results that is not final.

@@ -14,6 +14,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/internal/node/explorer"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/session"
@@ -52,8 +53,8 @@ type entry struct {
 func TestFederation(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Nodes: 1})
-	member, table := fed.Node(0).Member, must(fed.Pair(ctx, 0, 0, 0))
+	fed := cluster.New(t, cluster.Config{Nodes: 1})
+	member, table := fed.Node(0).Member, must(fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0))
 	defer table.Close()
 	id := must(table.Finish(ctx, amp.Draw, common.Hash{})).Match
 	result := must(member.Verifier().Await(ctx, id))

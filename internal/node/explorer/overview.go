@@ -11,6 +11,7 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/per"
 )
@@ -105,7 +106,7 @@ func (x *explorer) searchFederation(view *gossiplog.View, query string) place {
 		return place{"match", query}
 	}
 	if id, err := per.ParseArtifactID(query); err == nil {
-		if receipts := per.FindReceipts(view, id); len(receipts) > 0 {
+		if receipts := perlog.FindReceipts(view, id); len(receipts) > 0 {
 			return place{"entry", receipts[0].Entry.String()}
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/internal/remote"
-	"github.com/canvasd/canvasd/session/envelope"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 )
 
 const burstSeconds = 5

@@ -17,10 +17,10 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/cors"
+	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/remote"
-	"github.com/canvasd/canvasd/node/federation"
-	"github.com/canvasd/canvasd/per"
-	"github.com/canvasd/canvasd/session/envelope"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 )
 
 // Path is where a node serves its gateway.
@@ -34,7 +34,7 @@ type Config struct {
 	Rules *federation.Rules
 	Log   *gossiplog.Log
 	// Writer carries writes to the log. Without one, or without the produce role, they are refused.
-	Writer *per.Writer
+	Writer *perlog.Writer
 	// Matches answers GET_MATCH. It is normally the member's verifier.
 	Matches Matches
 	// Accept may refuse an action before it is logged. Its error is shown to the caller.

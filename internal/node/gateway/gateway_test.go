@@ -17,15 +17,17 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/internal/node/gateway"
+	"github.com/canvasd/canvasd/internal/per/perlog"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/node/evidence"
 	client "github.com/canvasd/canvasd/node/gateway"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
-	"github.com/canvasd/canvasd/session/envelope"
 	"github.com/canvasd/canvasd/signers"
 )
 
@@ -56,7 +58,13 @@ func refusalIn(message []byte) error {
 func wantCode(t *testing.T, want envelope.Code) func(any, error) {
 	return func(_ any, err error) {
 		t.Helper()
-		if refusal, ok := errors.AsType[*envelope.Error](err); !ok || refusal.Code != want {
+		var got envelope.Code
+		if raw, ok := errors.AsType[*envelope.Error](err); ok {
+			got = raw.Code
+		} else if refusal, ok := errors.AsType[*client.Error](err); ok {
+			got = envelope.Code(refusal.Code)
+		}
+		if got != want {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
@@ -119,9 +127,9 @@ func TestAMatchIsSettledThroughTheGateway(t *testing.T) {
 	s := start(t, gateway.Config{})
 	game := amp.NewGame(0, false)
 	game.Window = game.Timeout
-	s.Must(s.Verifiers[0], amp.ActionGame, game)
+	s.Must(s.Verifiers[0], amplog.ActionGame, game)
 	m := s.Open(0, alice, bob)
-	news := must(s.as(eve).Subscribe(s.ctx, envelope.Matches, string(m.ID)))
+	news := must(s.as(eve).Subscribe(s.ctx, client.Matches, string(m.ID)))
 	defer news.Close()
 
 	claim := amp.Statement{Match: m.ID, Outcome: amp.WinA, Domain: m.Opening.Value.Domain}
@@ -136,7 +144,7 @@ func TestAMatchIsSettledThroughTheGateway(t *testing.T) {
 	wantCode(t, envelope.AlreadySubmitted)(s.as(alice).SubmitOutcome(s.ctx, claim))
 	must(s.as(bob).SubmitOutcome(s.ctx, claim))
 	must(s.verifier.Await(s.ctx, m.ID))
-	if result, _ := must(s.as(eve).Match(s.ctx, m.ID)).Result(); result.Value.Basis != amp.Agreed || result.Value.Winner != alice.Address {
+	if result := must(s.as(eve).Match(s.ctx, m.ID)).Result; result == nil || result.Basis != amp.Agreed || result.Winner != alice.Address {
 		t.Errorf("result %+v", result)
 	}
 
@@ -152,27 +160,27 @@ func TestAnAuthorisedKeySealsTranscripts(t *testing.T) {
 	s := start(t, gateway.Config{})
 	game := amp.NewGame(1, false)
 	game.Referee = must(s.Writer(s.Verifiers[0]).Put(s.ctx, per.Program(tictactoe.Module())))
-	s.Must(s.Verifiers[0], amp.ActionGame, game)
+	s.Must(s.Verifiers[0], amplog.ActionGame, game)
 	key, before := must(signers.GenerateKey(signers.Ed25519, rand.Reader)), s.Open(1, alice, bob)
 	wantCode(t, envelope.InvalidExpiry)(s.as(alice).AuthorizeSession(s.ctx, key.PublicKey(), time.Now()))
 	must(s.as(alice).AuthorizeSession(s.ctx, key.PublicKey(), time.Now().Add(time.Hour)))
-	receipts := must(s.as(eve).Subscribe(s.ctx, envelope.Receipts, game.Referee.String()))
+	receipts := must(s.as(eve).Subscribe(s.ctx, client.Receipts, game.Referee.String()))
 	defer receipts.Close()
 
-	for m, allowed := range map[*amp.Match]bool{before: false, s.Open(1, alice, bob): true} {
+	for m, allowed := range map[*amplog.Match]bool{before: false, s.Open(1, alice, bob): true} {
 		transcript := &amp.Transcript{Match: m.ID, Frames: []amp.Frame{{Seat: amp.SeatA, Bytes: []byte{4}}}}
 		_ = transcript.SealWithKey(amp.SeatA, alice.Address, key)
 		if err := s.verifier.Upload(s.ctx, transcript); (err == nil) != allowed {
 			t.Errorf("allowed %v, and got %v", allowed, err)
 		}
-		if _, err := must(evidence.Collect(s.Log, s.Rules.Matches(), m.ID)).Check(s.ctx, s.runner); err != nil {
+		if _, err := must(evidence.Collect(s.Log, m.ID)).Check(s.ctx, s.runner); err != nil {
 			t.Errorf("the match's evidence: %v", err)
 		}
 	}
 	entry := must(receipts.Next(s.ctx))
 	_ = s.Log.View(func(view *gossiplog.View) error {
-		record, _ := per.FindReceipt(view, entry)
-		if got := must(s.as(eve).Receipts(s.ctx, record.ID)); !bytes.Equal(got.PER, record.Receipt.PER) || got.Receipts[0].Status != "authoritative" {
+		record, _ := perlog.FindReceipt(view, entry)
+		if got := must(s.as(eve).Receipts(s.ctx, record.ID)); !bytes.Equal(got[0].PER, record.Receipt.PER) || got[0].Entry != entry || !got[0].Verdict.Authoritative() {
 			t.Errorf("got %+v", got)
 		}
 		return nil
@@ -189,7 +197,7 @@ func TestActions(t *testing.T) {
 	}})
 	before := s.Log.Status().Entries
 	wantCode(t, envelope.ActionRejected)(s.as(alice).AppendAction(s.ctx, "spam", ""))
-	wantCode(t, envelope.ActionRejected)(s.as(alice).AppendAction(s.ctx, amp.ActionVote, ""))
+	wantCode(t, envelope.ActionRejected)(s.as(alice).AppendAction(s.ctx, amplog.ActionVote, ""))
 	wantCode(t, envelope.InvalidFormat)(s.as(alice).AppendAction(s.ctx, "say", "\xff"))
 	wantCode(t, envelope.EntryNotFound)(s.as(alice).Entry(s.ctx, gossiplog.ID{1}))
 	ack := must(s.as(alice).AppendAction(s.ctx, "say", `"<héllo>"`))
@@ -200,7 +208,7 @@ func TestActions(t *testing.T) {
 	// A carrier cannot change a wallet's request, and one that breaks its own rules has no effect.
 	message := string(s.sign(&envelope.AppendAction{Name: "pay", Args: "1"}))
 	s.Refuses("wallet.request", s.Verifiers[0], envelope.Action, strings.Replace(message, `"args":"1"`, `"args":"9"`, 1))
-	s.Must(s.Verifiers[0], envelope.Action, string(s.sign(&envelope.AppendAction{Name: amp.ActionVote})))
+	s.Must(s.Verifiers[0], envelope.Action, string(s.sign(&envelope.AppendAction{Name: amplog.ActionVote})))
 	for w, err := range s.Rules.Writes(s.Log) {
 		if must(w, err).Hash != ack.Hash || w.Caller != alice.Address || w.Operation.(*envelope.AppendAction).Args != `"<héllo>"` {
 			t.Errorf("%+v took effect", w)

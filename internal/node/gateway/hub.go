@@ -9,10 +9,10 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/remote"
-	"github.com/canvasd/canvasd/per"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/session"
-	"github.com/canvasd/canvasd/session/envelope"
 )
 
 const maxSubscriptions = 32
@@ -145,9 +145,9 @@ func (g *Gateway) announce(entry *gossiplog.Entry) error {
 		return err
 	}
 	g.hub.notify(entry.ID, envelope.Entries, "action")
-	if action.Name == per.ActionReceipt {
+	if action.Name == perlog.ActionReceipt {
 		return g.config.Log.View(func(view *gossiplog.View) error {
-			if receipt, ok := per.FindReceipt(view, entry.ID); ok && receipt.Verdict.Authoritative() {
+			if receipt, ok := perlog.FindReceipt(view, entry.ID); ok && receipt.Verdict.Authoritative() {
 				g.hub.notify(entry.ID, envelope.Receipts, receipt.PER.Program.String())
 			}
 			return nil

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/canvasd/canvasd/internal/remote"
-	"github.com/canvasd/canvasd/session/envelope"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 )
 
 func TestOneHostCannotTakeEverySocket(t *testing.T) {

@@ -8,13 +8,15 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/per/perlog"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/per"
-	"github.com/canvasd/canvasd/session/envelope"
 )
 
 // Matches reads matches. One that it does not know gives an error that matches [gossiplog.ErrNotFound].
 type Matches interface {
-	Match(amp.MatchID) (*amp.Match, error)
+	Match(amp.MatchID) (*amplog.Match, error)
 }
 
 // handle returns the reply to a message, and the refusal if that is what the reply is. Over HTTP there is no socket.
@@ -121,7 +123,7 @@ func (g *Gateway) write(ctx context.Context, e *envelope.Envelope, message []byt
 }
 
 func (g *Gateway) getMatch(e *envelope.Envelope, op *envelope.GetMatch) ([]byte, error) {
-	m, err := (*amp.Match)(nil), gossiplog.ErrNotFound
+	m, err := (*amplog.Match)(nil), gossiplog.ErrNotFound
 	if g.config.Matches != nil {
 		m, err = g.config.Matches.Match(amp.MatchID(op.MatchID))
 	}
@@ -129,8 +131,8 @@ func (g *Gateway) getMatch(e *envelope.Envelope, op *envelope.GetMatch) ([]byte,
 		return nil, e.Refuse(envelope.MatchNotFound, "there is no such match")
 	}
 	return encode("MATCH_RESULT", struct {
-		RequestID string     `json:"requestId"`
-		Match     *amp.Match `json:"match"`
+		RequestID string        `json:"requestId"`
+		Match     *amplog.Match `json:"match"`
 	}{e.RequestID, m}), err
 }
 
@@ -138,7 +140,7 @@ func (g *Gateway) getReceipt(e *envelope.Envelope, op *envelope.GetReceipt) ([]b
 	id, _ := per.ParseArtifactID(op.PERID) // nothing is found under what it refuses
 	result := envelope.ReceiptResult{RequestID: e.RequestID}
 	err := g.config.Log.View(func(view *gossiplog.View) error {
-		for _, r := range per.FindReceipts(view, id) {
+		for _, r := range perlog.FindReceipts(view, id) {
 			result.PER = r.Receipt.PER
 			result.Receipts = append(result.Receipts, envelope.LoggedReceipt{
 				Entry: r.Entry, Payload: r.Receipt.Payload, Signature: r.Receipt.Signature,

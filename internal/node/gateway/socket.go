@@ -10,7 +10,7 @@ import (
 	"github.com/coder/websocket"
 
 	"github.com/canvasd/canvasd/internal/remote"
-	"github.com/canvasd/canvasd/session/envelope"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 )
 
 // maxBacklog is how many notifications a client may fall behind.

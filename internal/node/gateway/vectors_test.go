@@ -14,12 +14,13 @@ import (
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/dagcbor"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/node/gateway"
+	"github.com/canvasd/canvasd/internal/per/perlog"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/internal/vectors"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
-	"github.com/canvasd/canvasd/session/envelope"
 	"github.com/canvasd/canvasd/session/schemes"
 	"github.com/canvasd/canvasd/signers"
 )
@@ -107,7 +108,7 @@ func rootlessNode(t *testing.T, topic string, now func() time.Time) gateway.Conf
 	log := must(gossiplog.Open("", gossiplog.Config{Topic: topic, Rules: rootless{rules}}))
 	t.Cleanup(func() { log.Close() })
 	writer := federation.NewWriter(rules, log, bob.Key, session.SignerConfig{})
-	must(writer.Act(t.Context(), per.ActionRoster, per.SignedManifest{Manifest: writer.Domain.Draft(per.Policy{}, bob.Principal())}))
+	must(writer.Act(t.Context(), perlog.ActionRoster, per.SignedManifest{Manifest: writer.Domain.Draft(per.Policy{}, bob.Principal())}))
 	return gateway.Config{Rules: rules, Log: log, Writer: writer, Now: now}
 }
 

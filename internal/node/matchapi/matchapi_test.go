@@ -13,7 +13,10 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/amp/glicko"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
+	"github.com/canvasd/canvasd/internal/cluster"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
@@ -51,9 +54,9 @@ func get[T any](t *testing.T, url string) (value T) {
 func TestRoutes(t *testing.T) {
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	defer cancel()
-	fed := fednet.New(t, fednet.Config{Nodes: 1})
+	fed := cluster.New(t, cluster.Config{Nodes: 1})
 	check(t, fed.AddGame(ctx, amp.NewGame(5, false), nil))
-	table, err := fed.Pair(ctx, 0, 0, 5)
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 5)
 	check(t, err)
 	defer table.Close()
 	winner, loser := table.B.Address(), table.A.Address()
@@ -83,13 +86,13 @@ func TestRoutes(t *testing.T) {
 	})
 
 	t.Run("match and games", func(t *testing.T) {
-		if m := get[amp.Match](t, base+"matches/"+settled); len(m.Votes) != 1 || m.Opening.Value.GameID != 5 {
+		if m := get[amplog.Match](t, base+"matches/"+settled); len(m.Votes) != 1 || m.Opening.Value.GameID != 5 {
 			t.Errorf("got %+v", m)
 		}
-		if games := get[[]amp.Logged[amp.Game]](t, base+"games"); len(games) != 2 || games[1].Value.ID != 5 {
+		if games := get[[]amplog.Logged[amp.Game]](t, base+"games"); len(games) != 2 || games[1].Value.ID != 5 {
 			t.Errorf("got %+v", games)
 		}
-		if game := get[amp.Logged[amp.Game]](t, base+"games/6"); !game.Value.Fallback {
+		if game := get[amplog.Logged[amp.Game]](t, base+"games/6"); !game.Value.Fallback {
 			t.Errorf("got %+v", game)
 		}
 	})
@@ -97,7 +100,7 @@ func TestRoutes(t *testing.T) {
 	t.Run("players", func(t *testing.T) {
 		url := base + "players/" + strings.ToLower(winner.Hex())
 		record, board := get[verifier.Player](t, url), get[[]verifier.Player](t, base+"leaderboard?limit=1")
-		if record.Wins != 1 || record.Rating.Rating <= amp.NewRating().Rating || len(board) != 1 || board[0] != record {
+		if record.Wins != 1 || record.Rating.Rating <= glicko.NewRating().Rating || len(board) != 1 || board[0] != record {
 			t.Errorf("got %+v and %+v", record, board)
 		}
 		first := get[matchapi.History](t, url+"/matches?limit=1")

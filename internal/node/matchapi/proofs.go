@@ -13,6 +13,7 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/node/evidence"
 )
 
@@ -21,7 +22,7 @@ const (
 	maxTranscripts = 8 // in one answer
 )
 
-func isOver(m *amp.Match) bool {
+func isOver(m *amplog.Match) bool {
 	_, decided := m.Result()
 	return decided || m.Void
 }
@@ -38,7 +39,7 @@ func (h *handler) transcripts(w http.ResponseWriter, r *http.Request) error {
 		}
 		limit = pollTime
 	}
-	m, err := h.awaitMatch(r, id, limit, func(m *amp.Match) bool { return len(m.Transcripts) != known || isOver(m) })
+	m, err := h.awaitMatch(r, id, limit, func(m *amplog.Match) bool { return len(m.Transcripts) != known || isOver(m) })
 	if err != nil {
 		return err
 	}
@@ -81,14 +82,14 @@ func (h *handler) sealKey(w http.ResponseWriter, r *http.Request) error {
 	if len(key) > maxKey {
 		return badRequest("a did:key has at most %d bytes", maxKey)
 	}
-	m, err := h.awaitMatch(r, id, newsTime, func(*amp.Match) bool { return true })
+	m, err := h.awaitMatch(r, id, newsTime, func(*amplog.Match) bool { return true })
 	if err != nil {
 		return err
 	}
 	var entry gossiplog.ID
 	err = h.verifier.Log().View(func(view *gossiplog.View) error {
 		var ok bool
-		if entry, ok = amp.SealAuthority(view, m, player, key); !ok {
+		if entry, ok = amplog.SealAuthority(view, m, player, key); !ok {
 			return statusError{http.StatusNotFound, fmt.Errorf("%s had not authorised the key %q when the match was opened", player, key)}
 		}
 		return nil
@@ -110,7 +111,7 @@ func (h *handler) evidence(w http.ResponseWriter, r *http.Request) error {
 	case <-r.Context().Done():
 		return r.Context().Err()
 	}
-	file, err := evidence.Collect(h.verifier.Log(), h.verifier.Rules(), id)
+	file, err := evidence.Collect(h.verifier.Log(), id)
 	if errors.Is(err, evidence.ErrTooLarge) {
 		return statusError{http.StatusUnprocessableEntity, err}
 	} else if err != nil {

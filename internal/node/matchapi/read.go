@@ -13,6 +13,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/ethsig"
@@ -25,7 +26,7 @@ const (
 	capnpType    = "application/x-capnp"
 )
 
-func (h *handler) findMatch(r *http.Request) (*amp.Match, error) {
+func (h *handler) findMatch(r *http.Request) (*amplog.Match, error) {
 	id, err := parseMatchID(r.PathValue("id"))
 	if err != nil {
 		return nil, err
@@ -39,7 +40,7 @@ func (h *handler) match(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	return writeJSON(w, struct {
-		*amp.Match
+		*amplog.Match
 		Attestation *Attestation `json:"attestation"`
 	}{m, AttestationOf(m)})
 }
@@ -100,7 +101,7 @@ func (h *handler) games(w http.ResponseWriter, _ *http.Request) error {
 	if err != nil {
 		return err
 	}
-	return writeJSON(w, append([]amp.Logged[amp.Game]{}, games...))
+	return writeJSON(w, append([]amplog.Logged[amp.Game]{}, games...))
 }
 
 func (h *handler) game(w http.ResponseWriter, r *http.Request) error {

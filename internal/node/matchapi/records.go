@@ -6,6 +6,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 )
 
 // An Attestation is a match's result, with all that is needed to check its countersignature.
@@ -28,7 +29,7 @@ type Attestation struct {
 }
 
 // AttestationOf returns the result that speaks for a match, or nil if there is none.
-func AttestationOf(m *amp.Match) *Attestation {
+func AttestationOf(m *amplog.Match) *Attestation {
 	logged, ok := m.Result()
 	if !ok {
 		return nil
@@ -63,7 +64,7 @@ type History struct {
 	Next amp.MatchID `json:"next,omitempty"`
 }
 
-func summarize(m *amp.Match) Summary {
+func summarize(m *amplog.Match) Summary {
 	opening := m.Opening.Value
 	s := Summary{Match: m.ID, Game: opening.GameID, PlayerA: opening.A, PlayerB: opening.B, Opened: opening.Opened, Attestation: AttestationOf(m)}
 	if s.Attestation != nil {

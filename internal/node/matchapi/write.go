@@ -10,6 +10,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -59,7 +60,7 @@ func (h *handler) carry(w http.ResponseWriter, r *http.Request, id amp.MatchID, 
 	if err := h.mayCarry(); err != nil {
 		return err
 	}
-	if _, err := h.awaitMatch(r, id, newsTime, func(*amp.Match) bool { return true }); err != nil {
+	if _, err := h.awaitMatch(r, id, newsTime, func(*amplog.Match) bool { return true }); err != nil {
 		return err
 	}
 	return answerOffer(w, offer())
@@ -96,7 +97,7 @@ func (h *handler) patience(r *http.Request, limit time.Duration) (_ context.Cont
 }
 
 // awaitMatch returns a match once it is as wanted, or else as it is when time runs out.
-func (h *handler) awaitMatch(r *http.Request, id amp.MatchID, limit time.Duration, wanted func(*amp.Match) bool) (*amp.Match, error) {
+func (h *handler) awaitMatch(r *http.Request, id amp.MatchID, limit time.Duration, wanted func(*amplog.Match) bool) (*amplog.Match, error) {
 	ctx, done := h.patience(r, limit)
 	defer done()
 	for m, err := range h.verifier.Watch(ctx, id) {

@@ -11,9 +11,10 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
@@ -29,7 +30,7 @@ func newLeague(t *testing.T) *fedtest.Federation {
 	var err error
 	game.Referee, err = f.Writer(f.Verifiers[0]).Put(t.Context(), per.Program(tictactoe.Module()))
 	check(t, err)
-	f.Must(f.Verifiers[0], amp.ActionGame, game)
+	f.Must(f.Verifiers[0], amplog.ActionGame, game)
 	return f
 }
 
@@ -75,7 +76,7 @@ func TestOffers(t *testing.T) {
 	f := newLeague(t)
 	n, m, over := newNode(t, f, f.Verifiers[0], matchapi.Config{}), f.Open(1, alice, bob), f.Open(1, alice, bob)
 	f.Vote(over, amp.Cancelled, amp.Expired, f.Verifiers[1:]...)
-	f.Must(f.Verifiers[1], amp.ActionResult, f.Result(f.Verifiers[1], over, amp.Vote{Outcome: amp.Cancelled}))
+	f.Must(f.Verifiers[1], amplog.ActionResult, f.Result(f.Verifiers[1], over, amplog.Vote{Outcome: amp.Cancelled}))
 	good, forged, at := text(t, f.Play(m, alice, bob, 0, 1)), f.Play(m, alice, bob, 0, 1), "GET matches/"+string(m.ID)
 	forged.Frames[0].Bytes = []byte{8}
 	largest := &amp.Transcript{Match: f.Open(1, alice, bob).ID}

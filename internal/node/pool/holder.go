@@ -8,8 +8,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/matchmaker"
 )
 
@@ -187,7 +187,7 @@ func (p *Pool) assignment(ctx context.Context, t *ticket) (none matchmaker.Assig
 	if err := p.awaitQuorum(waiting, t.opened.Entry, t.owner.wallet); err != nil {
 		return none, cmp.Or(ctx.Err(), fmt.Errorf("%w: a quorum did not store its opening: %w", matchmaker.ErrLost, err))
 	}
-	var logged amp.Logged[amp.Opening]
+	var logged amplog.Logged[amplog.Opening]
 	err := p.topic.Log().View(func(view *gossiplog.View) error {
 		if match, ok := p.verifier.Rules().Terms(view, t.opened.Match); ok {
 			logged = match.Opening

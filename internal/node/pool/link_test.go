@@ -17,8 +17,8 @@ import (
 
 	"github.com/canvasd/canvasd/internal/amp/matchmaker"
 	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/node"
-	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/per"
 )
 

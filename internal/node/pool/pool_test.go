@@ -14,16 +14,18 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/matchmaker"
-	"github.com/canvasd/canvasd/node/federation"
+	"github.com/canvasd/canvasd/internal/cluster"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/testnet"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
 
-func start(t *testing.T, config fednet.Config) (context.Context, *fednet.Federation) {
+func start(t *testing.T, config cluster.Config) (context.Context, *cluster.Federation) {
 	t.Parallel()
-	fed := fednet.New(t, config)
+	fed := cluster.New(t, config)
 	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 	t.Cleanup(cancel)
 	return ctx, fed
@@ -47,7 +49,7 @@ type answer struct {
 	err error
 }
 
-func ask(ctx context.Context, n *fednet.Node, r matchmaker.Request) <-chan answer {
+func ask(ctx context.Context, n *cluster.Node, r matchmaker.Request) <-chan answer {
 	answers := make(chan answer, 1)
 	go func() {
 		assigned, err := n.Pool.Pair(ctx, r)
@@ -66,7 +68,7 @@ func together(t *testing.T, first, second <-chan answer) matchmaker.Assignment {
 }
 
 // waitQueued returns once the running nodes' buckets hold so many tickets in all.
-func waitQueued(ctx context.Context, t *testing.T, fed *fednet.Federation, want int) {
+func waitQueued(ctx context.Context, t *testing.T, fed *cluster.Federation, want int) {
 	t.Helper()
 	for tick := time.Tick(time.Millisecond); ; <-tick {
 		queued := 0
@@ -85,7 +87,7 @@ func waitQueued(ctx context.Context, t *testing.T, fed *fednet.Federation, want 
 }
 
 func TestVerifiersInALineFindEachOtherAndPairAcrossNodes(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 5, Mesh: testnet.Config{Linked: testnet.Line}})
+	ctx, fed := start(t, cluster.Config{Nodes: 5, Mesh: testnet.Config{Linked: testnet.Line}})
 	for i := range 10 {
 		bucket := fmt.Sprintf("not UTF-8 \xff%d", i)
 		first := ask(ctx, fed.Node(0), request(0, bucket))
@@ -107,7 +109,7 @@ func TestVerifiersInALineFindEachOtherAndPairAcrossNodes(t *testing.T) {
 }
 
 func TestBucketsKeepPlayersApart(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	var answers []<-chan answer
 	for i, bucket := range []matchmaker.Bucket{{}, {Game: 1}, {Name: "x"}, {Ruleset: "x"}} {
 		answers = append(answers, ask(ctx, fed.Node(0), matchmaker.Request{Bucket: bucket, Player: wallet(i), Timeout: 200 * time.Millisecond}))
@@ -121,7 +123,7 @@ func TestBucketsKeepPlayersApart(t *testing.T) {
 }
 
 func TestAPlayerHasOneTicketInTheFederation(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	giveUp, cancel := context.WithCancel(ctx)
 	defer cancel()
 	earlier := ask(ctx, fed.Node(0), request(0, "a"))
@@ -143,7 +145,7 @@ func TestAPlayerHasOneTicketInTheFederation(t *testing.T) {
 }
 
 func TestWaitingTicketsOutliveTheirOwner(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	const buckets = 30
 	for dead := range fed.Len() {
 		here, there := fed.Node((dead+1)%3), fed.Node((dead+2)%3)
@@ -162,7 +164,7 @@ func TestWaitingTicketsOutliveTheirOwner(t *testing.T) {
 }
 
 func TestNoTicketGivesTwoMatchesWhileANodeDies(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	const players = 600
 	var answers []<-chan answer
 	for i := range players {
@@ -179,7 +181,7 @@ func TestNoTicketGivesTwoMatchesWhileANodeDies(t *testing.T) {
 	check(t, fed.Mesh().WaitConverged(ctx))
 	for i, a := range got {
 		var logged []amp.MatchID
-		for id, err := range amp.History(fed.Node(0).Member.Topic().Log(), wallet(i), nil) {
+		for id, err := range amplog.History(fed.Node(0).Member.Topic().Log(), wallet(i), nil) {
 			check(t, err)
 			logged = append(logged, id)
 		}
@@ -191,7 +193,7 @@ func TestNoTicketGivesTwoMatchesWhileANodeDies(t *testing.T) {
 }
 
 func TestAMinorityPairsNobodyUntilItIsHealed(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	fed.Mesh().Partition([]int{0})
 	check(t, fed.Node(0).Pool.WaitLive(ctx, 1))
 	first, second := ask(ctx, fed.Node(0), request(0, "")), ask(ctx, fed.Node(0), request(1, ""))
@@ -205,8 +207,8 @@ func TestAMinorityPairsNobodyUntilItIsHealed(t *testing.T) {
 }
 
 func TestTicketsWaitForRoom(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1, Member: func(_ int, c *federation.Config) { c.MaxActive = 1 }})
-	table, err := fed.Pair(ctx, 0, 0, 0)
+	ctx, fed := start(t, cluster.Config{Nodes: 1, Member: func(_ int, c *federation.Config) { c.MaxActive = 1 }})
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0)
 	check(t, err)
 	defer table.Close()
 	first, second := ask(ctx, fed.Node(0), request(0, "")), ask(ctx, fed.Node(0), request(1, ""))
@@ -217,8 +219,8 @@ func TestTicketsWaitForRoom(t *testing.T) {
 }
 
 func TestAWindowWidensWhileTicketsWait(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
-	table, err := fed.Pair(ctx, 0, 0, 0)
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0)
 	check(t, err)
 	defer table.Close()
 	_, err = table.Finish(ctx, amp.WinA, common.Hash{})
@@ -240,7 +242,7 @@ func TestAWindowWidensWhileTicketsWait(t *testing.T) {
 }
 
 func TestRequestsThatCouldOnlyFailAreRefused(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{Nodes: 1})
+	ctx, fed := start(t, cluster.Config{Nodes: 1})
 	n, retired := fed.Node(0), amp.NewGame(9, false)
 	retired.Retired = true
 	check(t, fed.AddGame(ctx, retired, nil))
@@ -264,7 +266,7 @@ func TestRequestsThatCouldOnlyFailAreRefused(t *testing.T) {
 }
 
 func TestThePoolFollowsTheRoster(t *testing.T) {
-	ctx, fed := start(t, fednet.Config{})
+	ctx, fed := start(t, cluster.Config{})
 	stranded := ask(ctx, fed.Node(2), request(0, ""))
 	waitQueued(ctx, t, fed, 1)
 	member := fed.Node(0).Member

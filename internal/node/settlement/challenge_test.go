@@ -6,10 +6,11 @@ import (
 	"testing"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 	"github.com/canvasd/canvasd/internal/amp/relayer"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/chaintest"
 	"github.com/canvasd/canvasd/internal/node/settlement"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
@@ -45,11 +46,11 @@ func TestAFalseChallengeDelaysPaymentOnlyByItsRun(t *testing.T) {
 	check(t, err)
 	game := amp.NewGame(0, true)
 	game.Referee, game.Window = referee, 1
-	w.Must(w.Verifiers[0], amp.ActionGame, game)
+	w.Must(w.Verifiers[0], amplog.ActionGame, game)
 	m := w.Open(0, w.a, w.b)
 	w.stake(m)
 	check(t, w.verifiers[0].Upload(w.ctx, w.Play(m, w.b, w.a, 0, 3, 1, 4, 2)))
-	m = w.until(m, func(m *amp.Match) bool { return len(m.Results) > 0 })
+	m = w.until(m, func(m *amplog.Match) bool { return len(m.Results) > 0 })
 	check(t, w.verifiers[0].Challenge(w.ctx, amp.Challenge{Receipt: m.Votes[0].Value.Receipt}))
 
 	// The node that relays finishes its run only after settlement has found the result challenged.

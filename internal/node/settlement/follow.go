@@ -12,6 +12,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/durable"
 	"github.com/canvasd/canvasd/session"
 )
@@ -49,7 +50,7 @@ func (s *Settler) followLog(ctx context.Context) error {
 func (s *Settler) stakedIn(entry *gossiplog.Entry) (staked []amp.MatchID, err error) {
 	payload, _ := session.Parse(entry) // it was admitted
 	action, ok := payload.(*session.Action)
-	if !ok || !slices.Contains([]string{amp.ActionMatch, amp.ActionResult, amp.ActionChallenge, amp.ActionSettled}, action.Name) {
+	if !ok || !slices.Contains([]string{amplog.ActionMatch, amplog.ActionResult, amplog.ActionChallenge, amplog.ActionSettled}, action.Name) {
 		return nil, nil
 	}
 	rules := s.config.Verifier.Rules()

@@ -17,11 +17,12 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/chain"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 	"github.com/canvasd/canvasd/internal/amp/relayer"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/chaintest"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/internal/node/settlement"
 	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/per/wasm"
@@ -59,7 +60,7 @@ func newWorld(t *testing.T) *world {
 	w.client = w.node.Client(t, 1)
 	game := amp.NewGame(realTime, true)
 	game.Mode, game.Arbiter = amp.RealTimeHashAgree, w.Root.Address
-	w.Must(w.Verifiers[0], amp.ActionGame, game)
+	w.Must(w.Verifiers[0], amplog.ActionGame, game)
 	runner := wasm.NewRunner(wasm.Config{})
 	t.Cleanup(runner.Close)
 	var keys []common.Address
@@ -112,19 +113,19 @@ func (w *world) settle(i int, config settlement.Config) (_ *settlement.Settler, 
 }
 
 // stake seats the players on chain the other way round.
-func (w *world) stake(m *amp.Match) {
+func (w *world) stake(m *amplog.Match) {
 	w.node.Edit(func(s *chaintest.State) { s.Stake(m.ID, m.Opening.Value.GameID, w.b.Address, w.a.Address) })
 }
 
 // play returns a staked match that has a final result.
-func (w *world) play() *amp.Match {
+func (w *world) play() *amplog.Match {
 	m := w.Open(0, w.a, w.b)
 	w.stake(m)
 	w.Claim(m, amp.WinA, w.a, w.b)
-	return w.until(m, func(m *amp.Match) bool { return len(m.Results) > 0 })
+	return w.until(m, func(m *amplog.Match) bool { return len(m.Results) > 0 })
 }
 
-func (w *world) until(m *amp.Match, holds func(*amp.Match) bool) *amp.Match {
+func (w *world) until(m *amplog.Match, holds func(*amplog.Match) bool) *amplog.Match {
 	w.t.Helper()
 	for m, err := range w.verifiers[0].Watch(w.ctx, m.ID) {
 		if check(w.t, err); holds(m) {
@@ -134,9 +135,9 @@ func (w *world) until(m *amp.Match, holds func(*amp.Match) bool) *amp.Match {
 	return nil
 }
 
-func recorded(m *amp.Match) bool { return len(m.Settlements) > 0 }
+func recorded(m *amplog.Match) bool { return len(m.Settlements) > 0 }
 
-func (w *world) paidOnce(m *amp.Match, outcome amp.Outcome, contract common.Address) {
+func (w *world) paidOnce(m *amplog.Match, outcome amp.Outcome, contract common.Address) {
 	w.t.Helper()
 	logged, mined := w.until(m, recorded).Settlements[0].Value, w.node.Mined(contract)
 	if paid, _ := w.node.Match(m.ID); paid.Credits != 1 || len(mined) != 1 || logged.Transaction != mined[0].Hash() || logged.Outcome != outcome {
@@ -248,12 +249,12 @@ func TestARealTimeMatchIsFollowed(t *testing.T) {
 	m := w.Open(realTime, w.a, w.b)
 	w.stake(m)
 	w.node.Edit(func(s *chaintest.State) { s.Pay(m.ID, amp.WinB) })
-	m = w.until(m, func(m *amp.Match) bool { return len(m.Results) > 0 })
+	m = w.until(m, func(m *amplog.Match) bool { return len(m.Results) > 0 })
 	if result := m.Results[0].Value; result.Basis != amp.Paid || result.Winner != w.a.Address || m.Settlements[0].Value.Outcome != amp.WinB {
 		t.Fatalf("the result is %+v, after %+v", result, m.Settlements)
 	}
-	vote := amp.Vote{Match: w.Open(0, w.a, w.b).ID, Outcome: amp.WinA, Basis: amp.Paid, Stake: amp.Stake{PlayerA: w.a.Address}}
-	w.Refuses("amp.vote.basis", w.Verifiers[0], amp.ActionVote, []amp.Vote{vote})
+	vote := amplog.Vote{Match: w.Open(0, w.a, w.b).ID, Outcome: amp.WinA, Basis: amp.Paid, Stake: amp.Stake{PlayerA: w.a.Address}}
+	w.Refuses("amp.vote.basis", w.Verifiers[0], amplog.ActionVote, []amplog.Vote{vote})
 }
 
 func TestAnOverdueMatchIsRefunded(t *testing.T) {

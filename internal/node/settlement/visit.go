@@ -11,6 +11,7 @@ import (
 
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/chain"
 	"github.com/canvasd/canvasd/per"
 )
@@ -80,12 +81,12 @@ func (v visit) run(ctx context.Context) (next time.Time, err error) {
 	return next, err
 }
 
-func isChallenged(m *amp.Match) bool {
-	return slices.ContainsFunc(m.Results, func(r amp.Logged[amp.Attestation]) bool { return r.Value.Standing == amp.Challenged })
+func isChallenged(m *amplog.Match) bool {
+	return slices.ContainsFunc(m.Results, func(r amplog.Logged[amp.Attestation]) bool { return r.Value.Standing == amp.Challenged })
 }
 
-func finalResults(m *amp.Match) []amp.Logged[amp.Attestation] {
-	return slices.DeleteFunc(slices.Clone(m.Results), func(r amp.Logged[amp.Attestation]) bool { return r.Value.Standing != amp.Final })
+func finalResults(m *amplog.Match) []amplog.Logged[amp.Attestation] {
+	return slices.DeleteFunc(slices.Clone(m.Results), func(r amplog.Logged[amp.Attestation]) bool { return r.Value.Standing != amp.Final })
 }
 
 func (v visit) later() time.Time { return v.config.Now().Add(v.config.Recheck) }
@@ -111,7 +112,7 @@ func (v visit) turn(since *time.Time, first common.Address, length time.Duration
 
 // offer hands a result to the relayer. Where several verifiers have countersigned, each offer takes the next, in case
 // the registry no longer lists one of them.
-func (v visit) offer(ctx context.Context, results []amp.Logged[amp.Attestation]) (time.Time, error) {
+func (v visit) offer(ctx context.Context, results []amplog.Logged[amp.Attestation]) (time.Time, error) {
 	if at, come := v.turn(&v.payable, results[0].Author, v.config.Turn); !come {
 		return at, nil
 	} else if v.config.Now().Before(v.nextOffer) {
@@ -140,7 +141,7 @@ func (v visit) offer(ctx context.Context, results []amp.Logged[amp.Attestation])
 	return v.nextOffer, nil
 }
 
-func (v visit) expire(logged *amp.Match, from time.Time) (time.Time, error) {
+func (v visit) expire(logged *amplog.Match, from time.Time) (time.Time, error) {
 	relayer, _ := v.config.Relayer.(local)
 	if !v.config.Expire {
 		return v.later(), nil
@@ -156,9 +157,9 @@ func (v visit) expire(logged *amp.Match, from time.Time) (time.Time, error) {
 
 // conclude logs how the chain ended a match, and holds that against the log's result. A result that comes later
 // brings the match back here.
-func (v visit) conclude(ctx context.Context, logged *amp.Match, onChain chain.Match) (next time.Time, err error) {
+func (v visit) conclude(ctx context.Context, logged *amplog.Match, onChain chain.Match) (next time.Time, err error) {
 	result, decided := logged.Result()
-	recorded := slices.ContainsFunc(logged.Settlements, func(s amp.Logged[amp.Settlement]) bool { return s.Value.Outcome == onChain.Outcome })
+	recorded := slices.ContainsFunc(logged.Settlements, func(s amplog.Logged[amplog.Settlement]) bool { return s.Value.Outcome == onChain.Outcome })
 	differs := decided && result.Value.Outcome != onChain.Outcome
 	if v.ended.IsZero() && (!recorded || !v.payable.IsZero()) {
 		v.endings.Add(1)
@@ -188,7 +189,7 @@ func (v visit) conclude(ctx context.Context, logged *amp.Match, onChain chain.Ma
 		}
 	}
 	if !recorded {
-		settlement := amp.Settlement{Match: v.id, Outcome: onChain.Outcome, Transaction: v.ending.Transaction, Block: v.ending.Block}
+		settlement := amplog.Settlement{Match: v.id, Outcome: onChain.Outcome, Transaction: v.ending.Transaction, Block: v.ending.Block}
 		if err := v.config.Verifier.RecordSettlement(ctx, settlement); err != nil {
 			return next, fmt.Errorf("logging the settlement: %w", err)
 		}

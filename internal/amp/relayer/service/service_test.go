@@ -17,10 +17,10 @@ import (
 	"github.com/ethereum/go-ethereum/params"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/chaintest"
 	"github.com/canvasd/canvasd/internal/amp/relayer"
 	"github.com/canvasd/canvasd/internal/amp/schema"
-	"github.com/canvasd/canvasd/internal/chaintest"
-	"github.com/canvasd/canvasd/internal/fedtest"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 )
 
 func check(t *testing.T, err error) {
