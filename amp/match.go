@@ -21,19 +21,15 @@ type Match struct {
 	Faults []Fault      `json:"faults,omitempty"`
 }
 
-// A Result is a verifier's countersignature, made once a quorum has voted, and what follows from it.
-type Result struct {
-	Statement
-	Winner  common.Address `json:"winner,omitzero"`
-	Stake   Stake          `json:"stake,omitzero"`
-	Payouts Payouts        `json:"payouts,omitzero"`
-}
-
-// An Attestation is a result that a log has admitted, with why the verifiers voted for it and whether it counts.
+// An Attestation is a match's result on the log: the countersignature that a verifier made once a quorum had voted,
+// what follows from it, and whether it counts.
 type Attestation struct {
-	Result
-	Basis    Basis    `json:"basis"`
-	Standing Standing `json:"standing,omitzero"`
+	Statement
+	Winner   common.Address `json:"winner,omitzero"`
+	Stake    Stake          `json:"stake,omitzero"`
+	Payouts  Payouts        `json:"payouts,omitzero"`
+	Basis    Basis          `json:"basis"`
+	Standing Standing       `json:"standing,omitzero"`
 }
 
 // A Basis is why a verifier voted as it did.

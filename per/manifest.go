@@ -80,7 +80,7 @@ type SignedManifest struct {
 
 // Message returns the text that the root signs, or an error if no log would admit the manifest.
 func (m Manifest) Message() (string, error) {
-	roster, err := m.Roster()
+	roster, err := NewRoster(m)
 	if err != nil {
 		return "", err
 	}
@@ -110,7 +110,7 @@ func (s SignedManifest) Verify() (*Roster, error) {
 	if err != nil {
 		return nil, err
 	}
-	roster, err := s.Manifest.Roster()
+	roster, err := NewRoster(s.Manifest)
 	if err != nil {
 		return nil, err
 	}

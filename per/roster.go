@@ -21,9 +21,8 @@ type Roster struct {
 	verifiers []common.Address
 }
 
-// Roster checks the manifest's content, and returns it in the form that answers questions. To check who signed it,
-// use [SignedManifest.Verify].
-func (m Manifest) Roster() (*Roster, error) {
+// NewRoster checks a manifest's content, and indexes it. To check who signed it too, use [SignedManifest.Verify].
+func NewRoster(m Manifest) (*Roster, error) {
 	r := &Roster{Manifest: m, byAddress: map[common.Address][]Role{}}
 	err := r.index()
 	if err == nil {

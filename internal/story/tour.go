@@ -99,7 +99,7 @@ func forgeResult(ctx context.Context, s *Stage, m *amplog.Match) error {
 	if err != nil {
 		return err
 	}
-	forged := []amp.Result{{Statement: statement, Winner: m.Opening.Value.Winner(lie, amp.Stake{})}}
+	forged := []amplog.Result{{Statement: statement, Winner: m.Opening.Value.Winner(lie, amp.Stake{})}}
 	signer := session.NewSigner(siwe.NewAuthorizer(key), session.SignerConfig{})
 	entry, err := signer.Act(ctx, unsent{s.fed.Node(0).Member.Topic().Log()}, amplog.ActionResult, forged)
 	if err != nil {

@@ -2,6 +2,7 @@ package fednet_test
 
 import (
 	"context"
+	"fmt"
 	"testing"
 	"time"
 
@@ -32,6 +33,9 @@ func TestARestartedNodeTakesPlayersAgain(t *testing.T) {
 	check(t, fed.Restart(ctx, 0))
 	check(t, fed.WaitReady(ctx))
 
+	if root := crypto.PubkeyToAddress(fed.Root().PublicKey); fed.Topic() != fmt.Sprintf("testnet.%x", root[:]) {
+		t.Errorf("the topic is %s, and the root %s", fed.Topic(), root)
+	}
 	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 0)
 	check(t, err)
 	defer table.Close()

@@ -132,7 +132,7 @@ func (m *member) checkBallots() map[amp.MatchID][]ballot {
 				ballots[vote.Match] = append(ballots[vote.Match], ballot{e.ID, author, vote.Outcome})
 			}
 		case amplog.ActionResult:
-			for _, result := range argsOf[amp.Result](action) {
+			for _, result := range argsOf[amplog.Result](action) {
 				m.checkMajority(e.ID, result, ballots[result.Match])
 			}
 		}
@@ -145,7 +145,7 @@ func argsOf[T any](action *session.Action) (items []T) {
 	return items
 }
 
-func (m *member) checkMajority(entry gossiplog.ID, result amp.Result, ballots []ballot) {
+func (m *member) checkMajority(entry gossiplog.ID, result amplog.Result, ballots []ballot) {
 	must(0, m.log.View(func(view *gossiplog.View) error {
 		past, voters := view.Before(entry), make(map[common.Address]bool)
 		roster, _ := m.rules.Matches().Domain().Roster(past)

@@ -131,7 +131,7 @@ func (w *world) cheat() {
 		}
 		opening := m.Opening.Value
 		statement := must(amp.Statement{Match: m.ID, Outcome: vote.Outcome, Domain: opening.Domain}.Sign(rogue.Key))
-		rogue.attempt(amplog.ActionResult, []amp.Result{{Statement: statement, Winner: opening.Winner(vote.Outcome, amp.Stake{})}})
+		rogue.attempt(amplog.ActionResult, []amplog.Result{{Statement: statement, Winner: opening.Winner(vote.Outcome, amp.Stake{})}})
 	}
 }
 

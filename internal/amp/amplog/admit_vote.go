@@ -143,7 +143,7 @@ func (a *admission) checkReplay(m *Match, v Vote) (run per.ArtifactID, err error
 
 func (r *Rules) checkResults(author common.Address, action *session.Action) ([]admit, error) {
 	seen := make(map[amp.MatchID]bool)
-	return checkEach(action, func(result amp.Result) (admit, error) {
+	return checkEach(action, func(result Result) (admit, error) {
 		if seen[result.Match] {
 			return nil, gossiplog.Refuse(ruleRival, "the entry has two results for match %.128q", result.Match)
 		}
@@ -156,7 +156,7 @@ func (r *Rules) checkResults(author common.Address, action *session.Action) ([]a
 	})
 }
 
-func (a *admission) admitResult(r amp.Result) error {
+func (a *admission) admitResult(r Result) error {
 	m, err := a.terms(r.Match)
 	if err != nil {
 		return err
@@ -184,7 +184,9 @@ func (a *admission) admitResult(r amp.Result) error {
 		}
 	}
 	a.Mark(orderPrefix+string(a.entry[:])+string(m.ID), nil)
-	return mark(a, resultPrefix+string(m.ID), amp.Attestation{Result: r, Basis: firmestBasis(votes)})
+	return mark(a, resultPrefix+string(m.ID), amp.Attestation{
+		Statement: r.Statement, Winner: r.Winner, Stake: r.Stake, Payouts: r.Payouts, Basis: firmestBasis(votes),
+	})
 }
 
 // firmestBasis prefers any basis that both players had a part in.

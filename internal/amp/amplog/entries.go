@@ -120,6 +120,14 @@ type Vote struct {
 	Stake      amp.Stake    `json:"stake,omitzero"`   // if staked; an expired match may have none
 }
 
+// A Result is the part of an [amp.Attestation] that its entry carries.
+type Result struct {
+	amp.Statement
+	Winner  common.Address `json:"winner,omitzero"`
+	Stake   amp.Stake      `json:"stake,omitzero"`
+	Payouts amp.Payouts    `json:"payouts,omitzero"`
+}
+
 // A Settlement reports the transaction that paid a match. It is its author's word: admission reads no chain.
 type Settlement struct {
 	Match       amp.MatchID `json:"matchId"`

@@ -106,7 +106,7 @@ type round struct {
 	roster  *per.Roster
 	now     time.Time
 	votes   []amplog.Vote
-	results []amp.Result
+	results []amplog.Result
 }
 
 func (v *voter) consider(ctx context.Context, ids []amp.MatchID) error {
@@ -244,7 +244,7 @@ func (v *voter) considerResult(r *round, m *amplog.Match, own amplog.Vote) error
 	}
 	opening := m.Opening.Value
 	statement, err := amp.Statement{Match: m.ID, Outcome: own.Outcome, Transcript: own.Transcript, Domain: opening.Domain}.Sign(v.config.Key)
-	r.results = append(r.results, amp.Result{
+	r.results = append(r.results, amplog.Result{
 		Statement: statement, Winner: opening.Winner(own.Outcome, own.Stake), Stake: own.Stake, Payouts: own.Stake.Payouts(own.Outcome),
 	})
 	return err

@@ -217,12 +217,12 @@ func (f *Federation) Vote(m *amplog.Match, outcome amp.Outcome, basis amp.Basis,
 }
 
 // Result returns the args by which a verifier attests a vote.
-func (f *Federation) Result(w Wallet, m *amplog.Match, vote amplog.Vote) []amp.Result {
+func (f *Federation) Result(w Wallet, m *amplog.Match, vote amplog.Vote) []amplog.Result {
 	f.tb.Helper()
 	opening := m.Opening.Value
 	s, err := amp.Statement{Match: m.ID, Outcome: vote.Outcome, Transcript: vote.Transcript, Domain: opening.Domain}.Sign(w.Key)
 	check(f.tb, err)
-	return []amp.Result{{Statement: s, Winner: opening.Winner(vote.Outcome, vote.Stake), Stake: vote.Stake, Payouts: vote.Stake.Payouts(vote.Outcome)}}
+	return []amplog.Result{{Statement: s, Winner: opening.Winner(vote.Outcome, vote.Stake), Stake: vote.Stake, Payouts: vote.Stake.Payouts(vote.Outcome)}}
 }
 
 // Play returns the transcript of one-byte moves made in turn, each sealed by its player.

@@ -101,7 +101,7 @@ func (d *Domain) rosterIn(view *gossiplog.View, entry gossiplog.ID) *per.Roster 
 	if err != nil {
 		return nil
 	}
-	roster, err := signed.Manifest.Roster()
+	roster, err := per.NewRoster(signed.Manifest)
 	if err != nil {
 		return nil
 	}

@@ -183,7 +183,7 @@ func TestOfRivalRostersTheGreatestIDWins(t *testing.T) {
 	if got := f.roster().Entry; got != ids[2] {
 		t.Errorf("of %v, %s is in force", ids, got)
 	}
-	f.publish(alice, must(rivals[ids[0]].Roster()).Next(f.heads()))
+	f.publish(alice, must(per.NewRoster(rivals[ids[0]])).Next(f.heads()))
 	if got := f.roster().Version; got != 3 {
 		t.Errorf("version %d is in force after the loser's successor", got)
 	}
