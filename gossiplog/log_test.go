@@ -49,7 +49,7 @@ func TestRefusedAppendsDoNotBreakTheChainOfOthers(t *testing.T) {
 		})
 	}
 	writers.Wait()
-	if s := must(l.Verify(t.Context())); s.Entries != 180 || s.Clock != 181 {
+	if s := must(l.Verify(t.Context(), nil)); s.Entries != 180 || s.Clock != 181 {
 		t.Errorf("status %v", s)
 	}
 }
@@ -108,6 +108,21 @@ func TestGroupTooBigForOneTransactionIsSplit(t *testing.T) {
 	entries := chain(trusting{}, 6, counter)
 	if insertAll(t, l, entries...); l.Status().Root != rootFromScratch(entries) {
 		t.Error("wrong root")
+	}
+}
+
+// The costliest entry is just too small for the value log, has the most marks, and sets off a save of the tree.
+func TestTheCostliestEntryFitsOneTransaction(t *testing.T) {
+	l := openLog(t, "", Config{Signer: trusting{}, Verifier: trusting{}, Rules: ruleFunc(func(e *Entry, a *Admission) error {
+		for i := 0; i < maxMarks && len(e.Tuple) > 1000; i++ {
+			a.Mark(fmt.Sprintf("%0*d", maxMarkBytes/maxMarks, i), nil)
+		}
+		return nil
+	})})
+	for range 3 {
+		if _, err := l.Append(t.Context(), make([]byte, 63<<10)); err != nil {
+			t.Fatal(err)
+		}
 	}
 }
 

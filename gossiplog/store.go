@@ -27,6 +27,11 @@ const (
 	// memtables into tables, and writing also leads to merges.
 	roomToOpen  = 64 << 20
 	roomToWrite = 256 << 20
+	// Badger builds each table in a buffer of twice tableSize, and keeps eight such buffers, which are most of the heap
+	// while it is busy. A memtable must fit one, or they all triple. A transaction holds 15% of a memtable, which any
+	// one entry fits with its marks.
+	tableSize    = 4 << 20
+	memTableSize = 7 << 20
 )
 
 // A Description says what a store holds.
@@ -88,6 +93,7 @@ type store struct {
 	tide      *tide
 	scrub     *scrub
 	disk      disk
+	pages     pageHinter
 	failure   atomic.Pointer[error] // of a commit
 	temporary string                // a directory to remove on closing
 }
@@ -173,6 +179,9 @@ func (s *store) Update(f func(txn) error) error {
 	if err != nil && !errors.Is(err, badger.ErrTxnTooBig) {
 		s.failure.Store(new(fmt.Errorf("the store must be opened again, as a write has failed: %w", err)))
 	}
+	if s.temporary == "" {
+		s.pages.afterCommit(s.Opts().Dir)
+	}
 	return err
 }
 
@@ -208,14 +217,16 @@ func (s *store) close() error {
 }
 
 func badgerOptions(dir string, logger *slog.Logger) badger.Options {
-	return badger.DefaultOptions(dir).
+	defaults := badger.DefaultOptions(dir)
+	defaults.TableSizeMultiplier = 1
+	return defaults.
 		WithSyncWrites(true).
 		WithDetectConflicts(false). // there is one writer
-		WithMemTableSize(16 << 20). // a transaction holds 15% of this, which any one entry fits
-		WithNumMemtables(3).
+		WithMemTableSize(memTableSize).
+		WithNumMemtables(2).
 		WithNumCompactors(2).
-		WithBaseTableSize(8 << 20). // opening a store costs a little for each table
-		WithBaseLevelSize(64 << 20).
+		WithBaseTableSize(tableSize).
+		WithBaseLevelSize(32 << 20).
 		WithValueThreshold(64 << 10).
 		WithValueLogFileSize(64 << 20).
 		WithVerifyValueChecksum(true).

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package gossiplog
+
+import "os"
+
+func cacheInSmallPages(*os.File, int64) {}
