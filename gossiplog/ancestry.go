@@ -31,27 +31,59 @@ type place struct {
 	ancestors
 }
 
-func (a *ancestors) include(at position) bool { return at.seq <= a.prefix(at.chain) }
-
-// prefix returns a number up to which the set holds all of a chain, and beyond which it holds none.
-func (a *ancestors) prefix(chain uint64) uint64 {
-	i, found := slices.BinarySearchFunc(a.reach, chain, func(p position, chain uint64) int { return cmp.Compare(p.chain, chain) })
-	if found {
-		return a.reach[i].seq
+func (a *ancestors) include(at position) bool {
+	if at.seq <= a.floor {
+		return true
 	}
-	return a.floor
+	i, found := slices.BinarySearchFunc(a.reach, at.chain, func(p position, chain uint64) int { return cmp.Compare(p.chain, chain) })
+	return found && at.seq <= a.reach[i].seq
 }
 
-// add joins an entry and its ancestors to the set, which then needs tidying.
-func (a *ancestors) add(parent place) {
-	a.floor = max(a.floor, parent.floor)
-	a.reach = append(append(a.reach, parent.reach...), parent.position)
+// A union gathers entries with their ancestors. It is kept for reuse, so that its cost follows what is added and not
+// the number of chains.
+type union struct {
+	floor   uint64
+	latest  []uint64 // by chain
+	touched []uint64 // the chains that have a number in latest
 }
 
-func (a *ancestors) tidy() {
-	a.reach = slices.DeleteFunc(a.reach, func(p position) bool { return p.seq <= a.floor })
-	slices.SortFunc(a.reach, func(p, q position) int { return cmp.Or(cmp.Compare(p.chain, q.chain), cmp.Compare(q.seq, p.seq)) })
-	a.reach = slices.CompactFunc(a.reach, func(p, q position) bool { return p.chain == q.chain })
+// reset empties the union, for a log with so many chains.
+func (u *union) reset(chains int) {
+	for _, chain := range u.touched {
+		u.latest[chain] = 0
+	}
+	u.floor, u.touched = 0, u.touched[:0]
+	u.latest = append(u.latest, make([]uint64, chains-len(u.latest))...)
+}
+
+func (u *union) add(id ID, p place) error {
+	u.floor = max(u.floor, p.floor)
+	for _, positions := range [][]position{p.reach, {p.position}} {
+		for _, at := range positions {
+			if at.chain >= uint64(len(u.latest)) || at.seq == 0 {
+				return corrupt("entry %s rests on an unknown chain", id)
+			}
+			if u.latest[at.chain] == 0 {
+				u.touched = append(u.touched, at.chain)
+			}
+			u.latest[at.chain] = max(u.latest[at.chain], at.seq)
+		}
+	}
+	return nil
+}
+
+// prefix returns a number up to which the union holds all of a chain, and beyond which it holds none.
+func (u *union) prefix(chain uint64) uint64 { return max(u.floor, u.latest[chain]) }
+
+func (u *union) ancestors() ancestors {
+	a := ancestors{floor: u.floor}
+	slices.Sort(u.touched)
+	for i, chain := range u.touched {
+		if seq := u.latest[chain]; seq > u.floor {
+			a.reach = append(slices.Grow(a.reach, len(u.touched)-i), position{seq, chain})
+		}
+	}
+	return a
 }
 
 // A tip is the last entry of a chain.
@@ -68,6 +100,7 @@ type frontier struct {
 	tips      []*tip    // by chain
 	recent    list.List // of *tip, the newest first
 	heads     headSet
+	past      union // scratch space
 	last      place // of the newest entry, which is the usual parent; zero until one is added
 }
 
@@ -78,10 +111,11 @@ func loadFrontier(tx txn) (f *frontier, err error) {
 	if f.tips, err = loadTips(tx); err != nil {
 		return nil, err
 	}
-	var covered ancestors
+	covered := &f.past
+	covered.reset(len(f.tips))
 	for _, t := range slices.SortedFunc(slices.Values(f.tips), func(a, b *tip) int { return cmp.Compare(b.seq, a.seq) }) {
 		t.element = f.recent.PushBack(t)
-		if covered.include(t.position) {
+		if t.seq <= covered.prefix(t.chain) {
 			continue
 		}
 		p, err := tx.place(t.id)
@@ -90,9 +124,8 @@ func loadFrontier(tx txn) (f *frontier, err error) {
 		} else if err != nil {
 			return nil, err
 		}
-		if covered.floor = max(covered.floor, p.floor); len(p.reach) > 0 {
-			covered.reach = append(covered.reach, p.reach...)
-			covered.tidy()
+		if err := covered.add(t.id, p); err != nil {
+			return nil, err
 		}
 		f.heads.add(t.id)
 		f.entries, f.nextClock = max(f.entries, t.seq), max(f.nextClock, t.id.Clock()+1)
@@ -120,22 +153,19 @@ func loadTips(tx txn) (tips []*tip, err error) {
 
 // locate finds the place that an entry would take if it came next.
 func (f *frontier) locate(tx txn, e *Entry) (place, error) {
-	const tidyEvery = 64 // parents; bounds the memory that a very wide merge takes
+	f.past.reset(len(f.tips))
 	next := place{position: position{seq: f.entries + 1, chain: uint64(len(f.tips))}}
 	var missing []ID
-	for i, id := range e.Parents {
+	for _, id := range e.Parents {
 		parent, err := f.place(tx, id)
-		switch {
-		case errors.Is(err, ErrNotFound):
+		if errors.Is(err, ErrNotFound) {
 			missing = append(missing, id)
 			continue
-		case err != nil:
+		} else if err != nil {
 			return place{}, err
-		case parent.chain >= uint64(len(f.tips)):
-			return place{}, corrupt("entry %s is on an unknown chain", id)
 		}
-		if next.add(parent); i%tidyEvery == tidyEvery-1 && len(next.reach) > 2*len(f.tips) {
-			next.tidy()
+		if err := f.past.add(id, parent); err != nil {
+			return place{}, err
 		}
 		if f.tips[parent.chain].id == id {
 			next.chain = min(next.chain, parent.chain)
@@ -144,8 +174,8 @@ func (f *frontier) locate(tx txn, e *Entry) (place, error) {
 	if missing != nil {
 		return place{}, &MissingParentsError{Entry: e.ID, Parents: missing}
 	}
-	next.tidy()
-	f.raiseFloor(&next.ancestors)
+	f.raiseFloor(&f.past)
+	next.ancestors = f.past.ancestors()
 	if next.chain == uint64(len(f.tips)) {
 		next.chain = f.chainFor(&next.ancestors)
 	}
@@ -160,7 +190,7 @@ func (f *frontier) place(tx txn, id ID) (place, error) {
 }
 
 // raiseFloor moves the floor up to the first gap in any chain, so that chains that have merged cost nothing.
-func (f *frontier) raiseFloor(a *ancestors) {
+func (f *frontier) raiseFloor(a *union) {
 	floor := f.entries
 	for e := f.recent.Front(); e != nil && floor > a.floor; e = e.Next() {
 		t := e.Value.(*tip)
@@ -172,7 +202,6 @@ func (f *frontier) raiseFloor(a *ancestors) {
 		}
 	}
 	a.floor = floor
-	a.tidy()
 }
 
 // chainFor returns a chain whose tip is among the ancestors, or else a new one.

@@ -230,7 +230,8 @@ func (r *recordReader) position() position { return position{seq: r.uint(), chai
 
 func (r *recordReader) place() place {
 	p := place{position: r.position(), ancestors: ancestors{floor: r.uint()}}
-	for left := r.uint(); left > 0 && !r.damaged; left-- {
+	left := r.uint()
+	for p.reach = slices.Grow(p.reach, int(min(left, uint64(len(r.rest)/2)))); left > 0 && !r.damaged; left-- {
 		p.reach = append(p.reach, r.position())
 	}
 	return p
