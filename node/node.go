@@ -49,6 +49,7 @@ type Node struct {
 
 // Open starts a node. When it returns the node is listening; peers are dialled
 // in the background. The node runs until Close, whatever becomes of ctx.
+// A Dir in which another node runs gives gossiplog.ErrInUse.
 func Open(ctx context.Context, cfg Config) (*Node, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err

@@ -220,7 +220,10 @@ func TestJoinNamesWhatIsWrong(t *testing.T) {
 	if _, err := n.Join(t.Context(), node.TopicConfig{Name: topicName}); !errors.Is(err, node.ErrJoined) {
 		t.Errorf("joining twice = %v", err)
 	}
-	if _, err := open(t, node.Config{Dir: dir}).Join(t.Context(), node.TopicConfig{Name: topicName}); !errors.Is(err, gossiplog.ErrInUse) {
+	if _, err := node.Open(t.Context(), node.Config{Dir: dir}); !errors.Is(err, gossiplog.ErrInUse) {
+		t.Errorf("a second node under one peer key = %v", err)
+	}
+	if _, err := open(t, node.Config{Dir: dir, Offline: true}).Join(t.Context(), node.TopicConfig{Name: topicName}); !errors.Is(err, gossiplog.ErrInUse) {
 		t.Errorf("joining a store in use = %v", err)
 	}
 	for want, cfg := range map[string]node.TopicConfig{

@@ -10,16 +10,31 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/gofrs/flock"
 	"github.com/libp2p/go-libp2p/core/crypto"
 	"github.com/libp2p/go-libp2p/core/peer"
 
+	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/durable"
 )
 
 const (
 	keyFile   = "peer.key"   // libp2p's protobuf form of an Ed25519 private key
 	peersFile = "peers.json" // a list of savedPeer
+	lockFile  = "peer.lock"
 )
+
+// lockIdentity keeps a second node from running under the peer key in dir.
+func lockIdentity(dir string) (unlock func() error, _ error) {
+	lock := flock.New(filepath.Join(dir, lockFile))
+	switch locked, err := lock.TryLock(); {
+	case err != nil:
+		return nil, fmt.Errorf("locking %s: %w", dir, err)
+	case !locked:
+		return nil, fmt.Errorf("another node runs in %s: %w", dir, gossiplog.ErrInUse)
+	}
+	return lock.Unlock, nil
+}
 
 // loadKey returns the peer key kept in dir, which it makes on first use.
 func loadKey(dir string) (crypto.PrivKey, error) {

@@ -83,6 +83,13 @@ func Open(cfg Config) (*Network, error) {
 
 func (n *Network) start() (err error) {
 	cfg := n.cfg
+	if cfg.Dir != "" {
+		unlock, err := lockIdentity(cfg.Dir)
+		if err != nil {
+			return err
+		}
+		n.onClose(unlock)
+	}
 	if n.host == nil {
 		n.guard.allowConfigured(cfg)
 		if n.host, err = newHost(cfg.NewHost, cfg.Dir, n.guard); err != nil {
