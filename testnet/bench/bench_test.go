@@ -33,7 +33,7 @@ func smoke(t *testing.T, flags ...string) string {
 
 // The other sections need the program to be built, and are tested under the tag interop.
 func TestSectionsThatEmbedANode(t *testing.T) {
-	for _, only := range []string{"gap", "growth", "limits,appends,latency,sessions,topics"} {
+	for _, only := range []string{"gap", "limits,appends,latency,sessions,topics"} {
 		t.Run(only, func(t *testing.T) {
 			t.Parallel()
 			smoke(t, "-only", only)
@@ -55,12 +55,12 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
-func TestPeakHeapIsTheLargestAtTheEndOfACollection(t *testing.T) {
+func TestPeakHeapIsTheLargestOfAnyCollection(t *testing.T) {
 	trace := "gc 1 @0.01s 2%: 0+1+0 ms clock, 30->41->20 MB, 44 MB goal\nlevel=INFO\ngc 2 @0.2s 2%: 0+1+0 ms clock, 38->39->35 MB, 50 MB goal\n"
-	if peak, err := peakHeap(trace); peak != 41<<20 || err != nil {
-		t.Errorf("got %d, %v", peak, err)
+	if rows, err := heapRows("", trace); err != nil || rows[0].figure != megabytes(35<<20) || rows[1].figure != megabytes(41<<20) {
+		t.Errorf("got %v, %v", rows, err)
 	}
-	if _, err := peakHeap("level=INFO\n"); err == nil {
+	if _, err := heapRows("", "level=INFO\n"); err == nil {
 		t.Error("a log without a trace gave a figure")
 	}
 }

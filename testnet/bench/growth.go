@@ -15,14 +15,14 @@ const roundsPerRepeat = 5
 // A cost is something that should take about as long in a large log as in a small one.
 type cost struct {
 	name   string
-	atMost float64 // times as long
+	atMost float64 // times as long; 0 for no target
 	time   func(*specimen, context.Context) (time.Duration, error)
 }
 
 // costs are in the order in which they must be measured: a sync needs a twin that nothing else has left behind.
 func (s shape) costs() []cost {
 	return append([]cost{
-		{"start-up", 1.5, (*specimen).timeStartUp},
+		{"opening the store alone", 0, (*specimen).timeStartUp},
 		{"read by ID", 1.5, (*specimen).timeRead},
 		{"sync of 10 scattered entries", 2.5, (*specimen).timeScatteredSync},
 		{"insert, in batches of 256", 1.5, (*specimen).timeInsert},
@@ -40,7 +40,7 @@ type growthPlan struct {
 type grown struct {
 	Costs         map[string][2]time.Duration
 	Trips, Height [2]int
-	LargeDir      string
+	Dirs          [2]string
 }
 
 func (b *bench) grow(ctx context.Context, s shape) (g grown, err error) {
@@ -55,12 +55,16 @@ func (b *bench) grow(ctx context.Context, s shape) (g grown, err error) {
 }
 
 func measureGrowth(ctx context.Context, b *bench) (rows []row, err error) {
+	startUp := cost{name: "start-up of the program", atMost: 1.5}
 	for s := range b.chosenShapes {
 		g, err := b.grow(ctx, s)
 		if err != nil {
 			return rows, fmt.Errorf("%s: %w", s.name, err)
 		}
-		for _, c := range s.costs() {
+		if g.Costs[startUp.name], err = b.timeStartUps(ctx, s.kind, g.Dirs); err != nil {
+			return rows, fmt.Errorf("%s: %w", s.name, err)
+		}
+		for _, c := range append([]cost{startUp}, s.costs()...) {
 			took := g.Costs[c.name]
 			rows = append(rows, row{
 				measure: fmt.Sprintf("%s: %s, at %s", s.title, c.name, commas(b.large)), figure: micros(took[1]),
@@ -77,6 +81,24 @@ func measureGrowth(ctx context.Context, b *bench) (rows []row, err error) {
 	return rows, nil
 }
 
+// timeStartUps times `canvasd run` until it is ready, on each directory in turn.
+func (b *bench) timeStartUps(ctx context.Context, k kind, dirs [2]string) (medians [2]time.Duration, err error) {
+	var times [2][]time.Duration
+	for range roundsPerRepeat * b.repeats {
+		for i, dir := range dirs {
+			d, err := b.startDaemon(ctx, "start-up", nil, onTopic(dir, k))
+			if err != nil {
+				return medians, err
+			}
+			times[i] = append(times[i], time.Since(d.began))
+			if err := d.stop(); err != nil {
+				return medians, err
+			}
+		}
+	}
+	return [2]time.Duration{median(times[0]), median(times[1])}, nil
+}
+
 // growthJob builds a small and a large log, and has them take turns, so that a slow spell hits them alike.
 var growthJob = job[growthPlan, grown]{"growth", func(ctx context.Context, plan growthPlan) (g grown, err error) {
 	s := shapes()[slices.IndexFunc(shapes(), func(s shape) bool { return s.name == plan.Shape })]
@@ -88,7 +110,7 @@ var growthJob = job[growthPlan, grown]{"growth", func(ctx context.Context, plan 
 			return g, err
 		}
 	}
-	g = grown{Costs: make(map[string][2]time.Duration), LargeDir: pair[1].dir}
+	g = grown{Costs: make(map[string][2]time.Duration), Dirs: [2]string{pair[0].dir, pair[1].dir}}
 	for _, c := range s.costs() {
 		var times [2][]time.Duration
 		for range plan.Rounds {

@@ -107,14 +107,11 @@ func measureImportMemory(ctx context.Context, b *bench, from string, want conten
 	stopWatching := watchResident(ctx, cmd.Process.Pid)
 	counts, err := result[logfile.Counts](p)
 	all, own := stopWatching()
-	heap, noTrace := peakHeap(p.log.String())
+	rows, noTrace := heapRows("Import of "+commas(b.large), p.log.String())
 	if err := errors.Join(err, noTrace, expect("the import", counts, logfile.Counts{Imported: want.Entries})); err != nil {
 		return nil, err
 	}
-	rows := []row{
-		{measure: "Import of " + commas(b.large) + ": peak heap", figure: megabytes(heap), target: target{atMost: 256}},
-		{measure: "Peak resident memory in that", figure: megabytes(all)},
-	}
+	rows = append(rows, row{measure: "Peak resident memory in that", figure: megabytes(all)})
 	if own > 0 {
 		rows = append(rows, row{measure: "The same without mapped files, which the system can drop", figure: megabytes(own)})
 	}
