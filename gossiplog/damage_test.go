@@ -84,7 +84,7 @@ func TestADamagedFileIsNamedOrMended(t *testing.T) {
 					if got := l.Status(); got.Root != want.Root || got.Entries != want.Entries {
 						t.Fatalf("it opened with %d of its %d entries", got.Entries, want.Entries)
 					}
-					_, err = l.Verify(t.Context())
+					_, err = l.Verify(t.Context(), nil)
 				}
 				if outcomes[err == nil]++; err != nil && !errors.Is(err, ErrCorrupt) {
 					t.Errorf("the error does not say that the store is damaged: %v", err)
@@ -109,7 +109,7 @@ func TestWhatIsLeftOfADamagedStoreCanBeRead(t *testing.T) {
 		t.Fatalf("got %v", err)
 	}
 	must(0, os.Remove(filepath.Join(dir, tideFile)))
-	if got := must(openLog(t, dir, Config{}).Verify(t.Context())); got.Entries <= 100 || got.Entries >= want.Entries {
+	if got := must(openLog(t, dir, Config{}).Verify(t.Context(), nil)); got.Entries <= 100 || got.Entries >= want.Entries {
 		t.Errorf("%d of %d entries are left", got.Entries, want.Entries)
 	}
 }
@@ -146,7 +146,7 @@ func TestADamagedBlockNeverLooksLikeAbsence(t *testing.T) {
 			}
 			count, err := l.Count(Range{GTE: &entries[0].ID, Reverse: percent == 20})
 			answer("Count", count == uint64(len(entries)), err)
-			if _, err := l.Verify(t.Context()); named == 0 || named > len(entries)/2 || !errors.Is(err, ErrCorrupt) {
+			if _, err := l.Verify(t.Context(), nil); named == 0 || named > len(entries)/2 || !errors.Is(err, ErrCorrupt) {
 				t.Errorf("with damage at %d%%, %d reads failed, and Verify gave %v", percent, named, err)
 			}
 		}

@@ -110,7 +110,7 @@ func TestAnyOrderGivesOneLog(t *testing.T) {
 			g := randomGraph(random, 120)
 			for range 2 {
 				l := insertShuffled(t, random, g)
-				if s := must(l.Verify(t.Context())); s.Root != rootFromScratch(g.entries) || !slices.Equal(l.Status().Heads, g.heads) {
+				if s := must(l.Verify(t.Context(), nil)); s.Root != rootFromScratch(g.entries) || !slices.Equal(l.Status().Heads, g.heads) {
 					t.Fatalf("status %v, want heads %v", l.Status(), g.heads)
 				}
 				for range 1000 {
@@ -137,7 +137,7 @@ func TestTreeSurvivesScatteredInserts(t *testing.T) {
 			t.Fatalf("wrong root at %d entries", len(entries))
 		}
 	}
-	must(l.Verify(t.Context()))
+	must(l.Verify(t.Context(), nil))
 }
 
 func TestAncestryFollowsWidthNotLength(t *testing.T) {
@@ -205,5 +205,5 @@ func TestViewsHoldExactlyTheMarksOfTheirEntries(t *testing.T) {
 		})
 	}
 	tasks.Wait()
-	must(l.Verify(t.Context()))
+	must(l.Verify(t.Context(), nil))
 }

@@ -22,7 +22,7 @@ func TestRefusalsAreCountedAndVerifyReportsProgress(t *testing.T) {
 		t.Errorf("refusals = %v, want %v", got, want)
 	}
 	var last [2]uint64
-	if _, err := log.VerifyWithProgress(t.Context(), func(done, total uint64) { last = [2]uint64{done, total} }); err != nil || last != [2]uint64{1, 1} {
+	if _, err := log.Verify(t.Context(), func(done, total uint64) { last = [2]uint64{done, total} }); err != nil || last != [2]uint64{1, 1} {
 		t.Errorf("progress ended at %v, with %v", last, err)
 	}
 }

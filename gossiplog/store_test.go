@@ -87,13 +87,13 @@ func TestVerifyFindsDamageToEveryKindOfRecord(t *testing.T) {
 		_ = l.read(func(tx txn) error { good = must(tx.get(key)); return nil })
 		for _, bad := range [][]byte{nil, {}, append(good[:len(good)-1:len(good)-1], ^good[len(good)-1])} {
 			write(key, bad)
-			if _, err := l.Verify(t.Context()); !errors.Is(err, ErrCorrupt) {
+			if _, err := l.Verify(t.Context(), nil); !errors.Is(err, ErrCorrupt) {
 				t.Errorf("%q as %x: %v", key, bad, err)
 			}
 		}
 		write(key, good)
 	}
-	must(l.Verify(t.Context()))
+	must(l.Verify(t.Context(), nil))
 }
 
 func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
@@ -109,7 +109,7 @@ func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 	if e := must(l.Append(t.Context(), 3)); e.Clock != 2 {
 		t.Errorf("the next entry has the clock %d", e.Clock)
 	}
-	must(l.Verify(t.Context()))
+	must(l.Verify(t.Context(), nil))
 }
 
 func TestAFullDiskKeepsBadgerFromOpeningAndClosing(t *testing.T) {

@@ -37,7 +37,7 @@ func TestAReopenedLogHasItsTreeAndItsArrivalOrder(t *testing.T) {
 			}
 		}
 	}
-	must(l.Verify(t.Context()))
+	must(l.Verify(t.Context(), nil))
 }
 
 func TestATreeIsWholeWhenASaveOvertakesItsReader(t *testing.T) {

@@ -13,13 +13,11 @@ import (
 // Verify checks everything that the log holds, and returns the status of what it checked. It feeds the entries, in
 // the order that they came, through their signatures and rules into a temporary store, and compares every record
 // of the two, so it needs as much temporary space as the log takes. Writes can go on meanwhile. Any difference is an
-// error that matches [ErrCorrupt].
-func (l *Log) Verify(ctx context.Context) (checked Status, err error) {
-	return l.VerifyWithProgress(ctx, func(_, _ uint64) {})
-}
-
-// VerifyWithProgress is [Log.Verify], and calls a function, from another goroutine, as each entry is checked.
-func (l *Log) VerifyWithProgress(ctx context.Context, progress func(done, total uint64)) (checked Status, err error) {
+// error that matches [ErrCorrupt]. Progress, unless it is nil, is called from another goroutine after each entry.
+func (l *Log) Verify(ctx context.Context, progress func(done, total uint64)) (checked Status, err error) {
+	if progress == nil {
+		progress = func(_, _ uint64) {}
+	}
 	ctx, cancel := l.whileOpen(ctx)
 	defer cancel(nil)
 	rebuilt, err := Open("", l.config)

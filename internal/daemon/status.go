@@ -85,7 +85,7 @@ func (d *Daemon) serveStatus(w http.ResponseWriter, r *http.Request) {
 var Verify = Op[None, gossiplog.Status]{name: "verify", need: needLog, run: verify}
 
 func verify(ctx context.Context, c *call, _ None) (gossiplog.Status, error) {
-	return c.topic.Log().VerifyWithProgress(ctx, c.Progress)
+	return c.topic.Log().Verify(ctx, c.Progress)
 }
 
 // Topics gives the terms of the directory's topics, the main one first.

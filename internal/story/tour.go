@@ -178,7 +178,7 @@ func joinLate(ctx context.Context, s *Stage) error {
 	if err := s.fed.Mesh().WaitConverged(ctx); err != nil {
 		return err
 	}
-	checked, err := late.Topic().Log().Verify(ctx)
+	checked, err := late.Topic().Log().Verify(ctx, nil)
 	if err == nil {
 		s.say("it catches up on %d entries, and a full re-check of its store passes", checked.Entries)
 	}

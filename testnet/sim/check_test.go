@@ -77,7 +77,7 @@ func (w *world) checkHistory() {
 		must(0, m.verifier.WaitCaughtUp(w.t.Context()))
 	}
 	judge := nodes[w.dice("judge").IntN(len(nodes))]
-	if _, err := judge.log.Verify(w.t.Context()); err != nil {
+	if _, err := judge.log.Verify(w.t.Context(), nil); err != nil {
 		w.violate(rebuildable, "node %d: %v", judge.index, err)
 	}
 	for _, m := range nodes {

@@ -123,7 +123,7 @@ func TestOnlyFalseReceiptsAllRoundRefuteAResult(t *testing.T) {
 			return nil
 		})
 	}
-	if _, err := f.Log.Verify(t.Context()); err != nil {
+	if _, err := f.Log.Verify(t.Context(), nil); err != nil {
 		t.Error(err)
 	}
 }

@@ -153,7 +153,7 @@ func TestAMatchIsSettledThroughTheGateway(t *testing.T) {
 	must(s.as(bob).SubmitOutcome(s.ctx, claim))
 	must(s.verifier.Await(s.ctx, conceded.ID))
 	wantCode(t, envelope.MatchClosed)(s.as(alice).SubmitOutcome(s.ctx, claim))
-	must(s.Log.Verify(s.ctx))
+	must(s.Log.Verify(s.ctx, nil))
 }
 
 func TestAnAuthorisedKeySealsTranscripts(t *testing.T) {

@@ -187,7 +187,7 @@ func TestStandingIsTheSameInAnyOrder(t *testing.T) {
 		for range tuples {
 			must(replica.log.InsertBatch(t.Context(), tuples))
 		}
-		if got := must(replica.log.Verify(t.Context())); got.Root != f.log.Status().Root {
+		if got := must(replica.log.Verify(t.Context(), nil)); got.Root != f.log.Status().Root {
 			t.Fatalf("seed %d: the replica has %d of %d entries", seed, got.Entries, len(tuples))
 		}
 		for entry, stands := range want {
