@@ -28,7 +28,7 @@ type Admit func(*Admission) error
 const (
 	maxMarkKey   = 512
 	maxMarks     = 2048
-	maxMarkBytes = 256 << 10
+	maxMarkBytes = 320 << 10
 )
 
 // An Admission is an entry's way into the log. Its view holds exactly the entry's ancestors.
@@ -43,7 +43,7 @@ type newMark struct {
 }
 
 // Mark indexes the entry under a key, so that its descendants and any [View] that holds it can find it. Marks commit
-// with the entry and never change. An entry may make 2,048, of 256 KiB in all, with keys of up to 512 bytes.
+// with the entry and never change. An entry may make 2,048, of 320 KiB in all, with keys of up to 512 bytes.
 func (a *Admission) Mark(key string, value []byte) {
 	a.marks = append(a.marks, newMark{key, slices.Clone(value)})
 }
