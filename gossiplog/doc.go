@@ -7,3 +7,13 @@
 // The package stores entries in Badger, and speaks Canvas's sync and push protocols over any byte stream.
 // Package node joins it to a network.
 package gossiplog
+
+// An entry passes through these files in order:
+//
+//	push.go, sync_client.go  read it from a peer; node/internal/replica queues what comes unasked
+//	insert.go                takes it from them, or from an app
+//	pipeline.go              decodes it, and checks its signature and the first part of the rules, in parallel
+//	writer.go                gathers a group for the one writer
+//	stage.go                 places it in the graph (ancestry.go), admits it, and adds it to the tree (unsaved.go)
+//	store.go                 commits the group and syncs it to disk
+//	subscribe.go             wakes, and reads it back for each subscriber

@@ -94,13 +94,17 @@ func BenchmarkTenTimesTheInput(b *testing.B) {
 		slices.SortFunc(ids, ID.Compare)
 		return entries, ids
 	}
+	heads := func(n int) func(int) ([]*Entry, int) {
+		return func(scale int) ([]*Entry, int) {
+			entries, _ := roots(n * scale)
+			return entries, len(entries)
+		}
+	}
 	// Each case stores its entries, and times the last so many.
 	for name, input := range map[string]func(scale int) (entries []*Entry, timed int){
-		"entries": func(scale int) ([]*Entry, int) { return chain(trusting{}, 3000*scale, counter), 3000 * scale },
-		"heads": func(scale int) ([]*Entry, int) {
-			entries, _ := roots(3000 * scale)
-			return entries, len(entries)
-		},
+		"entries":    func(scale int) ([]*Entry, int) { return chain(trusting{}, 3000*scale, counter), 3000 * scale },
+		"few heads":  heads(3000),
+		"many heads": heads(30_000),
 		"parents": func(scale int) ([]*Entry, int) {
 			entries, ids := roots(1600 * scale)
 			return append(entries, unsigned("merge", ids...)), 1
