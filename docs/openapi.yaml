@@ -5,6 +5,7 @@ info:
   description: >-
     The API port of a node. No route needs a login, and none controls the node. A failure is its cause as plain text,
     but at the gateway. The routes under /api/amp and the gateway are there only if the main topic is a federation's.
+    Any route can give 500 if the node has failed, or 503 while it stops.
 servers:
   - url: http://127.0.0.1:8000
 
@@ -52,8 +53,10 @@ paths:
         "201":
           description: It is stored, or was already. Location names it
         "400": {$ref: "#/components/responses/BadRequest"}
+        "408": {$ref: "#/components/responses/TooSlow"}
         "413": {$ref: "#/components/responses/TooLarge"}
         "415": {$ref: "#/components/responses/WrongType"}
+        "507": {$ref: "#/components/responses/DiskFull"}
   /api/messages/count:
     get: &count
       summary: The size of a range
@@ -395,6 +398,8 @@ components:
     NotFound: {description: "This node does not have it", content: {text/plain: {}}}
     Conflict: {description: "The match is over", content: {text/plain: {}}}
     TooLarge: {description: "The body is over the limit", content: {text/plain: {}}}
+    TooSlow: {description: "The body took over a minute", content: {text/plain: {}}}
+    DiskFull: {description: "The disk is nearly full, so nothing can be written until there is room", content: {text/plain: {}}}
     WrongType: {description: "The body has another media type", content: {text/plain: {}}}
     Follower: {description: "This node only follows the log, so ask a verifier", content: {text/plain: {}}}
     Unprocessable: {description: "The answer would be over the limit", content: {text/plain: {}}}

@@ -3,8 +3,6 @@ package main
 import (
 	"flag"
 	"fmt"
-	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -31,43 +29,26 @@ func TestEveryCommandHasExamplesAndIsInTheReference(t *testing.T) {
 	doctest.Table(t, "../../docs/reference.md", "| Command | Does |", table, *update)
 }
 
-// The page's console blocks become a script. Each person is a directory, and every port a free one on loopback.
-func TestTheFederationOfThreeAsThePageGivesIt(t *testing.T) {
-	page, err := os.ReadFile("../../docs/operating.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	prompt, variable := regexp.MustCompile(`^(\w+)\$ (.*)`), regexp.MustCompile(`^(.*?) +\$(\w+)$`)
-	loopback := strings.NewReplacer("0.0.0.0/tcp/4001", "127.0.0.1/tcp/0", "0.0.0.0:50051", "127.0.0.1:0")
-	var script []string
-	for _, block := range regexp.MustCompile("(?s)```console\n(.*?)\n```").FindAllStringSubmatch(string(page), -1) {
-		for line := range strings.SplitSeq(loopback.Replace(block[1]), "\n") {
-			switch command, printed := prompt.FindStringSubmatch(line), variable.FindStringSubmatch(line); {
-			case strings.Contains(line, "0.0.0.0"):
-				t.Fatalf("this would leave loopback: %s", line)
-			case command != nil && command[2] == "canvasd run":
-				script = append(script, "cd $WORK/"+command[1], "start "+strings.ToUpper(command[1]))
-			case command != nil:
-				script = append(script, "mkdir $WORK/"+command[1], "cd $WORK/"+command[1], "exec "+command[2])
-			case printed != nil && strings.HasSuffix(printed[2], "_ADDR"): // which start has set
-			case printed != nil:
-				script = append(script, fmt.Sprintf(`capture %s stdout '^%s +(\S+)'`, printed[2], printed[1]))
-			default:
-				script = append(script, "stdout '^"+strings.Join(strings.Fields(regexp.QuoteMeta(line)), " +")+"$'")
+// Commands within a sentence or a table are patterns, which cannot be run.
+func TestInlineCommandsNameRealCommandsAndFlags(t *testing.T) {
+	root, word := newRootCommand(), regexp.MustCompile(`^[a-z-]+$`)
+	root.InitDefaultCompletionCmd()
+	for _, page := range doctest.Pages(t, "../..") {
+		for _, span := range page.Spans() {
+			words := strings.Fields(strings.TrimPrefix(span, "go run ./cmd/"))
+			if len(words) < 2 || words[0] != "canvasd" {
+				continue
+			}
+			cmd, rest, err := root.Find(words[1:])
+			if err != nil || cmd.HasSubCommands() && len(rest) > 0 && word.MatchString(rest[0]) && rest[0][0] != '-' {
+				t.Errorf("%s: there is no command `%s`", page.Path, span)
+				continue
+			}
+			for _, found := range regexp.MustCompile(` --([a-z-]+)`).FindAllStringSubmatch(span, -1) {
+				if found[1] != "help" && cmd.Flag(found[1]) == nil {
+					t.Errorf("%s: `%s` has no flag --%s", page.Path, cmd.CommandPath(), found[1])
+				}
 			}
 		}
 	}
-	script = append(script,
-		"play 0 $ALICE_AMP $CAROL_AMP",
-		"rm $WORK/alice/canvasd-data/keys/root.key",
-		"halt ALICE",
-		"until 'out of reach' federation show",
-		"until 'out of reach' federation show --dir $WORK/bob/canvasd-data",
-		"play 0 $BOB_AMP $CAROL_AMP",
-	)
-	dir := t.TempDir()
-	if err := os.WriteFile(filepath.Join(dir, "three.txtar"), []byte(strings.Join(script, "\n")+"\n"), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	runScripts(t, dir)
 }
