@@ -9,10 +9,11 @@ import (
 	"testing"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
-	"github.com/canvasd/canvasd/internal/fedtest"
 	"github.com/canvasd/canvasd/internal/keyfile"
 	"github.com/canvasd/canvasd/internal/logfile"
+	"github.com/canvasd/canvasd/internal/node/fedtest"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -30,19 +31,19 @@ func fraudVariables(t *testing.T) []string {
 	var err error
 	game.Referee, err = f.Writer(first).Put(t.Context(), per.Program(tictactoe.Module()))
 	check(err)
-	f.Must(first, amp.ActionGame, game)
+	f.Must(first, amplog.ActionGame, game)
 	m := f.Open(1, alice, bob)
-	f.Must(first, amp.ActionClaim, []amp.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2)}})
+	f.Must(first, amplog.ActionClaim, []amplog.Claim{{Transcript: f.Play(m, alice, bob, 0, 3, 1, 4, 2)}})
 	transcript, lie := f.Match(m.ID).Transcripts[0].Value, per.Result{Output: []byte{byte(amp.WinB), 0}}
 	claimed := per.PER{Program: game.Referee, Inputs: m.RefereeInputs(transcript), Outputs: []per.ArtifactID{per.Data(lie.Output).ID()}}
-	vote := amp.Vote{Match: m.ID, Outcome: amp.WinB, Basis: amp.Replayed, Transcript: transcript.Hash}
+	vote := amplog.Vote{Match: m.ID, Outcome: amp.WinB, Basis: amp.Replayed, Transcript: transcript.Hash}
 	for _, liar := range f.Verifiers[:2] {
 		receipt, err := f.Writer(liar).Attest(t.Context(), per.WalletSigner(liar.Key), per.Run{Result: lie, PER: claimed})
 		check(err)
 		vote.Receipt = receipt.Entry
-		f.Must(liar, amp.ActionVote, []amp.Vote{vote})
+		f.Must(liar, amplog.ActionVote, []amplog.Vote{vote})
 	}
-	f.Must(first, amp.ActionResult, f.Result(first, m, vote))
+	f.Must(first, amplog.ActionResult, f.Result(first, m, vote))
 
 	var log bytes.Buffer
 	_, err = logfile.Export(t.Context(), f.Log, &log, func(_, _ uint64) {})

@@ -22,8 +22,10 @@ import (
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/node"
+	"github.com/canvasd/canvasd/node/federation"
 	"github.com/canvasd/canvasd/node/gateway"
 	"github.com/canvasd/canvasd/node/httpapi"
+	"github.com/canvasd/canvasd/per"
 	"github.com/canvasd/canvasd/session"
 	"github.com/canvasd/canvasd/session/siwe"
 	"github.com/canvasd/canvasd/testnet"
@@ -228,7 +230,7 @@ func Example_transcript() {
 	defer fed.Close()
 	game.Window = amp.MillisOf(time.Minute)
 	check(fed.AddGame(ctx, game, tictactoe.Module()))
-	table := must(fed.Pair(ctx, 0, 0, 1))
+	table := must(fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 1))
 	defer table.Close()
 	opponent, replies := must(table.B.Match.Play(client.PlayConfig{Nodes: []client.API{{URL: fed.Node(0).API}}})), []byte{3, 4}
 	defer opponent.Close()
@@ -269,4 +271,55 @@ func Example_gateway() {
 	defer fed.Close()
 	check(say(ctx, fed.Node(0).API, fed.Topic(), must(crypto.GenerateKey())))
 	// Output: true
+}
+
+// found makes a federation of one, and runs an app on it.
+func found(ctx context.Context, n *node.Node, rootKey, wallet *ecdsa.PrivateKey, app func(*federation.Member) error) error {
+	self := federation.Verifier(per.WalletSigner(wallet).PublicKey())
+	genesis, err := federation.Found(ctx, "league", rootKey, per.Policy{}, self)
+	if err != nil {
+		return err
+	}
+	member, err := federation.Join(ctx, n, federation.Config{Topic: genesis.Topic, Key: wallet})
+	if err != nil {
+		return err
+	}
+	defer member.Close()
+	if err := member.Adopt(ctx, genesis); err != nil { // at any one member, and only once
+		return err
+	}
+	if err := member.WaitReady(ctx); err != nil {
+		return err
+	}
+	return app(member)
+}
+
+func execute(ctx context.Context, member *federation.Member, module []byte, inputs ...per.ArtifactID) error {
+	program, err := member.Put(ctx, per.Program(module))
+	if err != nil {
+		return err
+	}
+	run, receipt, err := member.Execute(ctx, program, inputs...) // each input is the ID of a per.Data that was put
+	if err != nil {
+		return err
+	}
+	fmt.Println(run.PER.Status) // if it is OK, run.PER.Outputs[0] can be another run's input
+
+	review, err := member.Rerun(ctx, receipt.Entry) // on any node
+	if err != nil {
+		return err
+	}
+	return review.Err() // nil if the receipt is authoritative, stands, and is true
+}
+
+func Example_execute() {
+	ctx, end := scene()
+	defer end()
+	n := must(node.Open(ctx, node.Config{}))
+	defer n.Close()
+	check(found(ctx, n, must(crypto.GenerateKey()), must(crypto.GenerateKey()), func(member *federation.Member) error {
+		empty := must(member.Put(ctx, per.Data(nil)))
+		return execute(ctx, member, tictactoe.Module(), empty, empty)
+	}))
+	// Output: OK
 }

@@ -14,9 +14,9 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/logfile"
+	"github.com/canvasd/canvasd/internal/session/envelope"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/node/httpapi"
-	"github.com/canvasd/canvasd/session/envelope"
 )
 
 // checkSample wants the fields and types of the real thing. A sample's values are cut short, so they are not compared.
