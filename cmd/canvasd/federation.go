@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -88,7 +89,7 @@ func (s *signing) finish(client daemon.Client, roster per.Manifest, root *ecdsa.
 }
 
 // amend makes a change to the roster in force.
-func (s *signing) amend(client daemon.Client, change daemon.Change) error {
+func (s *signing) amend(client daemon.Client, change rosterfile.Change) error {
 	next, err := daemon.Draft.Call(s.cmd.Context(), client, change)
 	if err != nil {
 		return err
@@ -96,8 +97,8 @@ func (s *signing) amend(client daemon.Client, change daemon.Change) error {
 	return s.finish(client, next, nil)
 }
 
-func bindPolicy(cmd *cobra.Command) *daemon.Change {
-	change := new(daemon.Change)
+func bindPolicy(cmd *cobra.Command) *rosterfile.Change {
+	change := new(rosterfile.Change)
 	const largest = 1<<53 - 1 // that an action can hold
 	parsedFlag(cmd, "quorum", "the `number` of verifiers that must agree; 0 is a majority", parseRange(0, largest), point(&change.Quorum))
 	parsedFlag(cmd, "chain-id", "the `ID` of the chain that results are signed for", parseRange(1, largest), assign(&change.ChainID))
@@ -111,11 +112,23 @@ func bindPolicy(cmd *cobra.Command) *daemon.Change {
 	return change
 }
 
+// bindRoles returns a function that adds keys to a change, with the roles that the flag gives.
+func bindRoles(cmd *cobra.Command, change *rosterfile.Change, whom string) (add func(keys []string) error) {
+	roles := cmd.Flags().StringSlice("roles", nil, "a `list` of execute, produce, publish, federate and audit, for "+whom)
+	return func(keys []string) (err error) {
+		if change.Roles, err = rosterfile.ParseRoles(*roles); err == nil {
+			change.Add, err = rosterfile.ParseKeys(keys)
+		}
+		return err
+	}
+}
+
 func newFederationInitCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "init NAME",
 		Short: "Found a federation",
 		Long: `Found a federation, which becomes the directory's main topic. Its verifiers are this node and each --member.
+Only this node is a publisher, who sets games' terms and so their referees and arbiters, unless --roles says more.
 
 Keys that the directory lacks are made. By default a majority must agree, only members write, results are signed for
 chain 43113, and there is no contract, so no stakes.`,
@@ -125,12 +138,13 @@ chain 43113, and there is no contract, so no stakes.`,
 	}
 	s, change := bindSigning(cmd), bindPolicy(cmd)
 	members := cmd.Flags().StringSlice("member", nil, "another verifier's public `key`; can be repeated")
+	readMembers := bindRoles(cmd, change, "each --member (default execute,produce)")
 	var rootAddress common.Address
 	parsedFlag(cmd, "root", "the `address` of a root key that is on another machine", parseAddress, assign(&rootAddress))
 	cmd.MarkFlagsRequiredTogether("root", "draft")
 	return onDirectory(cmd, func(client daemon.Client, args []string) (err error) {
 		cfg := client.Config
-		principals, err := rosterfile.ParsePrincipals(*members, nil)
+		err = readMembers(*members)
 		if _, badName := perlog.NewDomain(args[0], common.Address{1}); err != nil || badName != nil {
 			return usageError{errors.Join(err, badName)}
 		}
@@ -153,7 +167,12 @@ chain 43113, and there is no contract, so no stakes.`,
 		if err != nil {
 			return err
 		}
-		principals = rosterfile.With(principals, federation.Verifier(per.WalletSigner(own).PublicKey()))
+		founder := federation.Publisher(per.WalletSigner(own).PublicKey())
+		change.Add = slices.DeleteFunc(change.Add, func(key per.PublicKey) bool { return key == founder.Key })
+		principals, err := change.Principals([]per.Principal{founder})
+		if err != nil {
+			return err
+		}
 		policy := per.Policy{ChainID: cmp.Or(cfg.Federation.ChainID, amp.DefaultChainID), Contract: cfg.Federation.Contract.Address}
 		return s.finish(client, domain.Draft(change.Policy(policy), principals...), root)
 	})
@@ -162,15 +181,21 @@ chain 43113, and there is no contract, so no stakes.`,
 func newFederationAddCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use: "add KEY...", Short: "Put public keys on the roster, or change their roles", Args: cobra.MinimumNArgs(1),
+		Long: `Put public keys on the roster as verifiers, with the roles execute and produce. A key that replaces another takes that
+one's roles instead.
+
+A publisher, who also has publish, can choose the referee and arbiter of future matches with no majority. A federation
+needs one: to set games' terms, and to follow each roster with the snapshot that lets new verifiers replay games.`,
 		Example: `  canvasd federation add 02c6047f…
+  canvasd federation add 02c6047f… --roles execute,produce,publish
   canvasd federation add 02c6047f… --replace 0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed
   canvasd federation add ed25519:d75a9801… --roles execute --draft roster.json`,
 	}
 	s, change := bindSigning(cmd), bindPolicy(cmd)
-	roles := cmd.Flags().StringSlice("roles", nil, "a `list` of execute, produce, publish, federate and audit (default the first three)")
+	readKeys := bindRoles(cmd, change, "each KEY, in place of those that it has")
 	cmd.Flags().StringSliceVar(&change.Remove, "replace", nil, "a `key` or address to take off in the same roster")
-	return onTopic(cmd, func(client daemon.Client, args []string) (err error) {
-		if change.Add, err = rosterfile.ParsePrincipals(args, *roles); err != nil {
+	return onTopic(cmd, func(client daemon.Client, args []string) error {
+		if err := readKeys(args); err != nil {
 			return usageError{err}
 		}
 		return s.amend(client, *change)

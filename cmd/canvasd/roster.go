@@ -33,7 +33,7 @@ func newFederationSignCommand() *cobra.Command {
 		Example: "  canvasd federation sign roster.json --root-key /media/usb/root.key",
 	}
 	s := bindRootKey(cmd)
-	out := cmd.Flags().String("out", "", "the `file` to write (default the draft itself)")
+	out := cmd.Flags().String("output", "", "the `file` to write (default the draft itself)")
 	return onDirectory(cmd, func(client daemon.Client, args []string) error {
 		file, err := rosterfile.Read(args[0])
 		if err != nil {
@@ -111,5 +111,8 @@ func layOutRoster(t *table, roster per.Manifest, report *daemon.RosterReport) {
 			}
 		}
 		t.row("member", name, p.Key, strings.Join(config.Strings(p.Roles), ",")+reach)
+	}
+	if report != nil && !report.Sealed {
+		t.row("snapshot", "none yet; new verifiers replay no game until a publisher's node has run")
 	}
 }

@@ -156,19 +156,19 @@ func (f *Federation) WaitReady(ctx context.Context) error {
 	return nil
 }
 
-// AddGame logs a game's terms, with a referee if one is given, and returns once every running node has them.
+// AddGame logs a game's terms, with a referee if one is given, and returns once every running node has them. Node 0
+// must be running, as it is the publisher.
 func (f *Federation) AddGame(ctx context.Context, game amp.Game, referee []byte) error {
-	running := f.running()
-	for _, author := range running {
-		entry, err := author.Member.AddGame(ctx, game, referee)
-		for _, n := range running {
-			if err == nil {
-				err = n.Member.Topic().WaitFor(ctx, entry)
-			}
-		}
-		return err
+	if f.nodes[0] == nil {
+		return errors.New("only node 0 can add a game, and it is stopped")
 	}
-	return errors.New("no node is running")
+	entry, err := f.nodes[0].Member.AddGame(ctx, game, referee)
+	for _, n := range f.running() {
+		if err == nil {
+			err = n.Member.Topic().WaitFor(ctx, entry)
+		}
+	}
+	return err
 }
 
 func (f *Federation) running() map[int]*Node {

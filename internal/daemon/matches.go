@@ -10,7 +10,6 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
@@ -58,7 +57,7 @@ func addGame(ctx context.Context, c *call, args GameArgs) (added amplog.Logged[a
 	}
 	entry, err := c.topic.member.AddGame(ctx, game, referee)
 	if err != nil {
-		return added, err
+		return added, c.topic.needsPublisher(err)
 	}
 	games, err := c.topic.member.Verifier().Games()
 	for _, logged := range games {
@@ -150,13 +149,4 @@ type HistoryArgs struct {
 
 func history(_ context.Context, c *call, args HistoryArgs) (matchapi.History, error) {
 	return matchapi.HistoryOf(c.topic.member.Verifier(), args.Player, args.After, args.Limit)
-}
-
-// roster returns a federation's roster, or says why there is none.
-func (t *Topic) roster() (*per.Roster, error) {
-	roster, err := t.member.Verifier().Roster()
-	if errors.Is(err, gossiplog.ErrNotFound) {
-		return nil, errors.New("this node has no roster yet; it comes from a peer, or from `canvasd federation publish`")
-	}
-	return roster, err
 }

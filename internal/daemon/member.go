@@ -77,7 +77,7 @@ func (d *Daemon) foundAlone(ctx context.Context) error {
 	if err := d.checkFounding(ctx, policy.ChainID, policy.Contract); err != nil {
 		return err
 	}
-	genesis, err := federation.Found(ctx, aloneName, root, policy, federation.Verifier(per.WalletSigner(key).PublicKey()))
+	genesis, err := federation.Found(ctx, aloneName, root, policy, federation.Publisher(per.WalletSigner(key).PublicKey()))
 	if err != nil {
 		return err
 	}

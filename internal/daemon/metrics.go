@@ -109,5 +109,9 @@ func (d *Daemon) readiness() error {
 	if live := len(t.pool.Status().Live); live < roster.Quorum() {
 		return fmt.Errorf("%d verifiers are in reach, and a quorum is %d", live, roster.Quorum())
 	}
-	return nil
+	games, err := t.member.Verifier().Games()
+	if err == nil && len(games) == 0 {
+		return errors.New("no game has terms yet; a publisher's node gives them when it runs")
+	}
+	return err
 }

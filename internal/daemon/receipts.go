@@ -71,6 +71,9 @@ func addArtifact(ctx context.Context, c *call, isProgram bool) (*Artifact, error
 	if err == nil {
 		_, err = writer.Put(ctx, artifact)
 	}
+	if isProgram {
+		err = c.topic.needsPublisher(err)
+	}
 	return describeArtifact(artifact), err
 }
 

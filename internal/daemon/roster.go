@@ -5,12 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/verifier"
+	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/internal/rosterfile"
 	"github.com/canvasd/canvasd/per"
 )
@@ -21,10 +21,13 @@ var Roster = Op[None, RosterReport]{name: "federation.show", need: needMatches, 
 // A RosterReport is a roster, and what follows from it.
 type RosterReport struct {
 	per.Manifest
-	Hash      per.Hash         `json:"hash"`
-	Entry     gossiplog.ID     `json:"entry"`
-	Verifiers []common.Address `json:"verifiers"`
-	Quorum    int              `json:"quorum"`
+	Hash       per.Hash         `json:"hash"`
+	Entry      gossiplog.ID     `json:"entry"`
+	Verifiers  []common.Address `json:"verifiers"`
+	Quorum     int              `json:"quorum"`
+	Publishers []common.Address `json:"publishers"`
+	// Sealed says that a snapshot follows the roster, without which the keys that it added can sign no receipts.
+	Sealed bool `json:"sealed"`
 	// Live are the verifiers that a running verifier can reach, itself among them.
 	Live []common.Address `json:"live,omitempty"`
 }
@@ -34,67 +37,24 @@ func rosterReport(_ context.Context, c *call, _ None) (RosterReport, error) {
 	if err != nil {
 		return RosterReport{}, err
 	}
-	report := RosterReport{Manifest: roster.Manifest, Hash: roster.Hash, Entry: roster.Entry, Verifiers: roster.Verifiers(), Quorum: roster.Quorum()}
+	report := RosterReport{
+		Manifest: roster.Manifest, Hash: roster.Hash, Entry: roster.Entry,
+		Verifiers: roster.Verifiers(), Quorum: roster.Quorum(), Publishers: verifier.Publishers(roster),
+	}
 	if c.topic.pool != nil {
 		report.Live = c.topic.pool.Status().Live
 	}
-	return report, nil
+	err = c.topic.Log().View(func(view *gossiplog.View) error {
+		report.Sealed = perlog.IsSealed(view, roster)
+		return nil
+	})
+	return report, err
 }
 
 // Draft gives the next roster, for the root to sign.
-var Draft = Op[Change, per.Manifest]{name: "federation.draft", need: needMatches, run: draft}
+var Draft = Op[rosterfile.Change, per.Manifest]{name: "federation.draft", need: needMatches, run: draft}
 
-// A Change is how the next roster differs.
-type Change struct {
-	// Add puts principals on the roster, or gives new roles to those that are on it.
-	Add []per.Principal
-	// Remove takes public keys and addresses, in hex.
-	Remove   []string
-	Writers  per.Writers
-	Quorum   *uint64
-	ChainID  uint64
-	Contract *common.Address
-}
-
-// Policy returns a policy with the change made.
-func (change Change) Policy(old per.Policy) per.Policy {
-	return per.Policy{
-		Writers: cmp.Or(change.Writers, old.Writers), Quorum: *cmp.Or(change.Quorum, &old.Quorum),
-		ChainID: cmp.Or(change.ChainID, old.ChainID), Contract: *cmp.Or(change.Contract, &old.Contract),
-	}
-}
-
-func (change Change) apply(next per.Manifest) (per.Manifest, error) {
-	old := next
-	next.Principals, next.Policy = slices.Clone(next.Principals), change.Policy(next.Policy)
-	for _, name := range change.Remove {
-		i := slices.IndexFunc(next.Principals, func(p per.Principal) bool { return rosterfile.Names(name, p.Key) })
-		if i < 0 {
-			return next, fmt.Errorf("%.12s… is not on the roster; `canvasd federation show` lists who is", name)
-		}
-		next.Principals = slices.Delete(next.Principals, i, i+1)
-	}
-	for _, added := range change.Add {
-		next.Principals = slices.DeleteFunc(next.Principals, func(p per.Principal) bool { return p.Key == added.Key })
-		next.Principals = append(next.Principals, added)
-	}
-	if next.Policy == old.Policy && slices.Equal(summarize(next.Principals), summarize(old.Principals)) {
-		return next, errors.New("the roster says that already")
-	}
-	_, err := next.Message()
-	return next, err
-}
-
-// summarize describes principals in a way that does not depend on any order.
-func summarize(principals []per.Principal) (lines []string) {
-	for _, p := range principals {
-		lines = append(lines, fmt.Sprint(p.Key, slices.Sorted(slices.Values(p.Roles))))
-	}
-	slices.SortFunc(lines, strings.Compare)
-	return lines
-}
-
-func draft(_ context.Context, c *call, change Change) (per.Manifest, error) {
+func draft(_ context.Context, c *call, change rosterfile.Change) (per.Manifest, error) {
 	roster, err := c.topic.roster()
 	if err != nil {
 		return per.Manifest{}, err
@@ -102,7 +62,16 @@ func draft(_ context.Context, c *call, change Change) (per.Manifest, error) {
 	if status := c.topic.Status(); status.Peers == 0 && len(roster.Verifiers()) > 1 {
 		c.Notice("this node has no peers now, so it may lack recent entries; those keep their standing only if the new roster would allow them")
 	}
-	return change.apply(roster.Next(c.topic.Log().Status().Heads))
+	next, err := change.Apply(roster.Next(c.topic.Log().Status().Heads))
+	if err != nil {
+		return per.Manifest{}, err
+	}
+	for _, wallet := range roster.Verifiers() {
+		if next.Lists(wallet) && !next.IsVerifier(wallet) {
+			c.Notice(fmt.Sprintf("%s will no longer be a verifier, which takes both execute and produce", wallet))
+		}
+	}
+	return next.Manifest, nil
 }
 
 // Publish logs a signed roster, and gives the roster that is then in force. The first one adds its federation to the
@@ -158,5 +127,27 @@ func (c *call) amend(ctx context.Context, file rosterfile.File) (err error) {
 	if err == nil {
 		_, err = writer.PublishRoster(ctx, per.SignedManifest{Manifest: file.Roster, Signature: file.Signature})
 	}
+	if invalid, ok := errors.AsType[*gossiplog.InvalidError](err); ok && invalid.Rule == "per.roster.carrier" {
+		return fmt.Errorf("%w; a member that stays must publish it, and --draft gives a file to take there", err)
+	}
 	return err
+}
+
+// needsPublisher says what to do if an error is that of a key which lacks the publish role.
+func (t *Topic) needsPublisher(err error) error {
+	roster, _ := t.roster()
+	if !errors.Is(err, gossiplog.ErrInvalid) || roster == nil || roster.Has(t.member.Verifier().Address(), per.Publish) {
+		return err
+	}
+	return fmt.Errorf("%w; run this at the node of %s, or have the root give the role with %s",
+		err, verifier.Publishers(roster)[0], rosterfile.GivePublish)
+}
+
+// roster returns a federation's roster, or says why there is none.
+func (t *Topic) roster() (*per.Roster, error) {
+	roster, err := t.member.Verifier().Roster()
+	if errors.Is(err, gossiplog.ErrNotFound) {
+		return nil, errors.New("this node has no roster yet; it comes from a peer, or from `canvasd federation publish`")
+	}
+	return roster, err
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/ethereum/go-ethereum/crypto"
 
-	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/textfile"
 	"github.com/canvasd/canvasd/per"
 )
@@ -44,41 +43,39 @@ func ParseKey(text string) (key per.PublicKey, err error) {
 	return key, errors.New("want a public key of 66 hex digits, as `canvasd keys show` prints it")
 }
 
-// ParsePrincipals gives each key the same roles: with none, those of a verifier that can publish.
-func ParsePrincipals(keys, roles []string) (principals []per.Principal, err error) {
-	known := []per.Role{per.Execute, per.Produce, per.Publish, per.Federate, per.Audit}
-	var given []per.Role
-	for _, name := range roles {
-		role := per.Role(strings.ToLower(textfile.Trim(name)))
-		if !slices.Contains(known, role) {
-			return nil, fmt.Errorf("there is no role %q, only %v", name, known)
-		}
-		given = append(given, role)
-	}
-	for i, text := range keys {
+// ParseKeys reads public keys, and drops any that is repeated.
+func ParseKeys(texts []string) (keys []per.PublicKey, err error) {
+	for i, text := range texts {
 		key, err := ParseKey(text)
 		if err != nil {
 			return nil, fmt.Errorf("key %d: %w", i+1, err)
 		}
-		principal := federation.Verifier(key)
-		if given != nil {
-			principal.Roles = slices.Compact(slices.Sorted(slices.Values(given)))
+		if !slices.Contains(keys, key) {
+			keys = append(keys, key)
 		}
-		principals = With(principals, principal)
 	}
-	return principals, nil
+	return keys, nil
 }
 
-// With adds a principal, unless its key is there.
-func With(principals []per.Principal, added per.Principal) []per.Principal {
-	if slices.ContainsFunc(principals, func(p per.Principal) bool { return p.Key == added.Key }) {
-		return principals
+// ParseRoles reads roles, and gives each once.
+func ParseRoles(texts []string) (roles []per.Role, err error) {
+	known := []per.Role{per.Execute, per.Produce, per.Publish, per.Federate, per.Audit}
+	for _, name := range texts {
+		role := per.Role(strings.ToLower(textfile.Trim(name)))
+		if !slices.Contains(known, role) {
+			return nil, fmt.Errorf("there is no role %q, only %v", name, known)
+		}
+		roles = append(roles, role)
 	}
-	return append(principals, added)
+	return union(roles), nil
 }
 
-// Names reports whether a text is a key, or its address.
-func Names(text string, key per.PublicKey) bool {
+func union(roles ...[]per.Role) []per.Role {
+	return slices.Compact(slices.Sorted(slices.Values(slices.Concat(roles...))))
+}
+
+// names reports whether a text is a key, or its address.
+func names(text string, key per.PublicKey) bool {
 	digits := textfile.HexDigits(text)
 	if address, ok := key.Address(); ok && strings.EqualFold(digits, hex.EncodeToString(address[:])) {
 		return true

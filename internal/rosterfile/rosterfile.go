@@ -1,4 +1,5 @@
-// Package rosterfile carries a roster to the machine that keeps the root key, and back with its signature.
+// Package rosterfile drafts a roster from an operator's words, and carries it to the machine that keeps the root key
+// and back with its signature.
 package rosterfile
 
 import (

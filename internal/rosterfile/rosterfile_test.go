@@ -37,7 +37,7 @@ func TestSpellingsOfAPublicKey(t *testing.T) {
 	wallet := fedtest.Named("a")
 	want := wallet.Principal().Key
 	for _, text := range []string{want.String(), " 0x" + strings.ToUpper(want.String()), hex.EncodeToString(crypto.FromECDSAPub(&wallet.Key.PublicKey))} {
-		if key, err := ParseKey(text); key != want || err != nil || !Names(text, want) {
+		if key, err := ParseKey(text); key != want || err != nil || !names(text, want) {
 			t.Errorf("%q gave %v, %v", text, key, err)
 		}
 	}
@@ -50,7 +50,7 @@ func TestSpellingsOfAPublicKey(t *testing.T) {
 			t.Errorf("%q was taken", text)
 		}
 	}
-	if !Names(wallet.Address.Hex(), want) || Names(fedtest.Named("b").Address.Hex(), want) {
+	if !names(wallet.Address.Hex(), want) || names(fedtest.Named("b").Address.Hex(), want) {
 		t.Error("an address must name its own key alone")
 	}
 }

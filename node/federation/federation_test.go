@@ -187,3 +187,26 @@ func TestAGatewayLogsTheActionsThatTheAppAccepts(t *testing.T) {
 		t.Errorf("the follower lists %+v, want %+v", got, want)
 	}
 }
+
+func TestOnlyTheFirstPrincipalPublishesUnlessTheFounderChooses(t *testing.T) {
+	ctx, mesh := t.Context(), testnet.New(t, testnet.Config{Nodes: 1})
+	keys := []*ecdsa.PrivateKey{must(crypto.GenerateKey()), must(crypto.GenerateKey())}
+	for publisher := range keys {
+		var principals []per.Principal
+		for _, key := range keys {
+			principals = append(principals, federation.Verifier(per.WalletSigner(key).PublicKey()))
+		}
+		if publisher > 0 {
+			principals[publisher].Roles = append(principals[publisher].Roles, per.Publish)
+		}
+		genesis := must(federation.Found(ctx, "arena", must(crypto.GenerateKey()), per.Policy{}, principals...))
+		member := must(federation.Join(ctx, mesh.Node(0), federation.Config{Topic: genesis.Topic}))
+		check(t, member.Adopt(ctx, genesis))
+		for i, key := range keys {
+			if roster := must(member.Roster()); !roster.IsVerifier(address(key)) || roster.Has(address(key), per.Publish) != (i == publisher) {
+				t.Errorf("principal %d has the roles %v, and the publisher is %d", i, roster.Principals[i].Roles, publisher)
+			}
+		}
+		check(t, member.Close())
+	}
+}

@@ -16,7 +16,8 @@ import (
 // ErrReadOnly means that a member was asked to write, and has no key.
 var ErrReadOnly = verifier.ErrReadOnly
 
-// Verifier returns the principal of an operator who does everything: vote, carry entries and publish games.
+// Verifier returns the principal of an operator who votes and carries entries. Add [per.Publish] to its roles only if
+// the operator is trusted, alone, to choose the referee and arbiter of future matches.
 func Verifier(key per.PublicKey) per.Principal { return core.Verifier(key) }
 
 // A Genesis is the start of a federation.
@@ -28,6 +29,8 @@ type Genesis struct {
 
 // Found makes a federation's first entries: the root's session and the first roster. It needs no node and no network,
 // so it can run wherever the root key is kept. A chain ID of 0 stands for [amp.DefaultChainID].
+//
+// Unless a principal has the [per.Publish] role, the first gets it. No match can open until that member has joined.
 func Found(ctx context.Context, name string, root *ecdsa.PrivateKey, policy per.Policy, principals ...per.Principal) (Genesis, error) {
 	genesis, err := core.Found(ctx, name, root, policy, principals...)
 	return Genesis(genesis), err
@@ -90,7 +93,7 @@ func (m *Member) WaitReady(ctx context.Context) error { return m.core.WaitReady(
 func (m *Member) Roster() (*per.Roster, error) { return m.core.Verifier().Roster() }
 
 // PublishRoster logs the next roster and returns its entry. The member must be on both that and the one before.
-// New keys can sign receipts once a member with the [per.Publish] role has published it, or has run a program since.
+// New keys can sign receipts once a member with the [per.Publish] role has seen it.
 func (m *Member) PublishRoster(ctx context.Context, signed per.SignedManifest) (gossiplog.ID, error) {
 	writer, err := m.core.Writer()
 	if err != nil {

@@ -101,7 +101,8 @@ func (f *Federation) Restart(ctx context.Context, i int) error { return f.cluste
 // during a partition.
 func (f *Federation) WaitReady(ctx context.Context) error { return f.cluster.WaitReady(ctx) }
 
-// AddGame logs a game's terms, with a referee if one is given, and returns once every running node has them.
+// AddGame logs a game's terms, with a referee if one is given, and returns once every running node has them. Node 0
+// must be running, as it is the publisher.
 func (f *Federation) AddGame(ctx context.Context, game amp.Game, referee []byte) error {
 	return f.cluster.AddGame(ctx, game, referee)
 }

@@ -163,6 +163,8 @@ func (f *follower) follow(b *burst, d gossiplog.Delivery) error {
 		f.edit(func(s *summary) { s.Stale = s.Stale || b.arrived[d.ID] })
 		f.callVoter()
 		f.watchers.wakeAll()
+	case action.Name == perlog.ActionSnapshot:
+		f.callVoter()
 	case action.Name == amplog.ActionMatch:
 		return f.followOpenings(action)
 	case strings.HasPrefix(action.Name, amplog.ActionPrefix), action.Name == envelope.Action:

@@ -26,12 +26,13 @@ const (
 // disk before it reads again. That is all that it takes to vote once per match.
 type voter struct {
 	*Verifier
-	due      *dueSet[amp.MatchID]
-	duties   chan struct{}
-	cases    map[amp.MatchID]*openCase
-	replays  errands
-	readings errands
-	reports  chan func() // from errands, to be called by the voter
+	publicKey per.PublicKey
+	due       *dueSet[amp.MatchID]
+	duties    chan struct{}
+	cases     map[amp.MatchID]*openCase
+	replays   errands
+	readings  errands
+	reports   chan func() // from errands, to be called by the voter
 }
 
 // An openCase is what the voter knows of an undecided match beyond what the log says. A restart loses it.
@@ -64,7 +65,8 @@ type openCase struct {
 
 func newVoter(v *Verifier) *voter {
 	return &voter{
-		Verifier: v, due: newDueSet[amp.MatchID](), duties: make(chan struct{}, 1), cases: make(map[amp.MatchID]*openCase),
+		Verifier: v, publicKey: per.WalletSigner(v.config.Key).PublicKey(),
+		due: newDueSet[amp.MatchID](), duties: make(chan struct{}, 1), cases: make(map[amp.MatchID]*openCase),
 		replays: make(errands, maxErrands), readings: make(errands, maxErrands), reports: make(chan func()),
 	}
 }
@@ -174,6 +176,8 @@ func (v *voter) considerMatch(r *round, id amp.MatchID) error {
 	switch next := decide(v.situation(r, m, c)); {
 	case next.vote != nil:
 		r.votes = append(r.votes, *next.vote)
+	case next.replay != nil && v.config.Rules.Domain().AwaitsSnapshot(r.view, v.publicKey):
+		// Its receipt would not count, and to give up on the referee would split the vote. A snapshot brings it back.
 	case next.replay != nil:
 		v.startReplay(m, c, *next.replay)
 	case next.readChain:
@@ -270,37 +274,4 @@ func (v *voter) forget(id amp.MatchID) {
 		c.timer.Stop()
 	}
 	delete(v.cases, id)
-}
-
-// doDuties keeps a federation usable without its operators: a snapshot follows each roster, and a new federation
-// gets terms for any game. Those are left to one member, since a second might overwrite what an operator set.
-func (v *voter) doDuties(ctx context.Context) error {
-	var seal, addGame, staked bool
-	domain := v.config.Rules.Domain()
-	err := v.config.Log.View(func(view *gossiplog.View) error {
-		roster, _ := domain.Roster(view)
-		if !roster.Has(v.Address(), per.Publish) {
-			return nil
-		}
-		snapshot, _ := domain.Snapshot(view)
-		sealed, ok := domain.Roster(view.Before(snapshot))
-		seal = !ok || sealed.Hash != roster.Hash
-		publishers := slices.DeleteFunc(roster.Verifiers(), func(a common.Address) bool { return !roster.Has(a, per.Publish) })
-		addGame = roster.Version == 1 && len(publishers) > 0 && publishers[0] == v.Address()
-		staked = roster.Policy.Contract != common.Address{}
-		return nil
-	})
-	if err == nil && seal {
-		_, err = v.config.Writer.Snapshot(ctx)
-	}
-	if err == nil && addGame {
-		var games []amplog.Logged[amp.Game]
-		if games, err = v.Games(); err == nil && len(games) == 0 {
-			_, err = v.PublishGame(ctx, amp.NewFallbackGame(staked))
-		}
-	}
-	if errors.Is(err, gossiplog.ErrInvalid) { // the roster has changed again, which calls this anew
-		return nil
-	}
-	return err
 }

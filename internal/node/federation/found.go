@@ -5,6 +5,7 @@ import (
 	"crypto/ecdsa"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
@@ -18,9 +19,25 @@ import (
 	"github.com/canvasd/canvasd/session/siwe"
 )
 
-// Verifier returns the principal of an operator who does everything: vote, carry entries and publish games.
+// Verifier returns the principal of an operator who votes and carries entries.
 func Verifier(key per.PublicKey) per.Principal {
-	return per.Principal{Key: key, Roles: []per.Role{per.Execute, per.Produce, per.Publish}}
+	return per.Principal{Key: key, Roles: []per.Role{per.Execute, per.Produce}}
+}
+
+// Publisher returns the principal of a verifier who also sets games' terms, adds programs and makes snapshots. It can
+// choose the referee and arbiter of future matches with no majority, so only a founder is one by default.
+func Publisher(key per.PublicKey) per.Principal {
+	return per.Principal{Key: key, Roles: append(Verifier(key).Roles, per.Publish)}
+}
+
+// withPublisher gives the first principal the publish role, unless one has it.
+func withPublisher(principals []per.Principal) []per.Principal {
+	if len(principals) == 0 || slices.ContainsFunc(principals, func(p per.Principal) bool { return slices.Contains(p.Roles, per.Publish) }) {
+		return principals
+	}
+	principals = slices.Clone(principals)
+	principals[0].Roles = append(slices.Clone(principals[0].Roles), per.Publish)
+	return principals
 }
 
 // A Genesis is the start of a federation.
@@ -31,7 +48,8 @@ type Genesis struct {
 }
 
 // Found makes a federation's first entries: the root's session and the first roster. It needs no node and no network,
-// so it can run wherever the root key is kept. A chain ID of 0 stands for [amp.DefaultChainID].
+// so it can run wherever the root key is kept. A chain ID of 0 stands for [amp.DefaultChainID]. Unless a principal has
+// the publish role, the first gets it.
 func Found(ctx context.Context, name string, root *ecdsa.PrivateKey, policy per.Policy, principals ...per.Principal) (_ Genesis, err error) {
 	domain, err := perlog.NewDomain(name, crypto.PubkeyToAddress(root.PublicKey))
 	if err != nil {
@@ -40,7 +58,7 @@ func Found(ctx context.Context, name string, root *ecdsa.PrivateKey, policy per.
 	if policy.ChainID == 0 {
 		policy.ChainID = amp.DefaultChainID
 	}
-	signed, err := domain.Draft(policy, principals...).Sign(root)
+	signed, err := domain.Draft(policy, withPublisher(principals)...).Sign(root)
 	if err != nil {
 		return Genesis{}, err
 	}
@@ -58,7 +76,7 @@ func Found(ctx context.Context, name string, root *ecdsa.PrivateKey, policy per.
 	if _, err := writer.PublishRoster(ctx, signed); err != nil {
 		return Genesis{}, err
 	}
-	// Unless the root can publish, the first verifier that can gives the default terms when it starts.
+	// Unless the root can publish, the first publisher gives the fallback terms when it starts.
 	_, err = writer.Act(ctx, amplog.ActionGame, amp.NewFallbackGame(policy.Contract != common.Address{}))
 	if err != nil && !errors.Is(err, gossiplog.ErrInvalid) {
 		return Genesis{}, err

@@ -34,9 +34,9 @@ func Named(name string) Wallet {
 	return Wallet{Key: key, Address: crypto.PubkeyToAddress(key.PublicKey)}
 }
 
-// Principal returns the wallet as a verifier on a roster.
+// Principal returns the wallet as a verifier on a roster, and one that can publish.
 func (w Wallet) Principal() per.Principal {
-	return federation.Verifier(per.WalletSigner(w.Key).PublicKey())
+	return federation.Publisher(per.WalletSigner(w.Key).PublicKey())
 }
 
 // A Federation is one copy of a federation's log. Its methods fail the test on any error that they do not return.

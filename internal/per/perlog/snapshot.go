@@ -41,6 +41,25 @@ func (d *Domain) Snapshot(view *gossiplog.View) (gossiplog.ID, bool) {
 	return gossiplog.ID{}, false
 }
 
+// IsSealed reports whether a snapshot follows a roster.
+func IsSealed(view *gossiplog.View, roster *per.Roster) bool {
+	return view.AnyMark(sealedKey(roster.Hash), nil)
+}
+
+// AwaitsSnapshot reports whether the roster in force lets a key sign receipts, and no snapshot does yet.
+func (d *Domain) AwaitsSnapshot(view *gossiplog.View, key per.PublicKey) bool {
+	roster, _ := d.Roster(view)
+	if !mayExecute(roster, key) || IsSealed(view, roster) {
+		return false
+	}
+	snapshot, ok := d.Snapshot(view)
+	if !ok {
+		return true
+	}
+	sealed, _ := d.Roster(view.Before(snapshot))
+	return !mayExecute(sealed, key)
+}
+
 func (d *Domain) snapshotStands(view *gossiplog.View, snapshot gossiplog.ID) bool {
 	mark, ok := findMark(view, snapshotKey(snapshot))
 	return ok && d.Stands(view, snapshot, func(later *per.Roster) bool {

@@ -3,7 +3,6 @@ package perlog
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -25,14 +24,14 @@ type Writer struct {
 }
 
 // PublishRoster logs a roster and returns its entry's ID. A snapshot follows if the roster
-// gives the author [per.Publish]; if not, a principal who has that role must call [Writer.Snapshot]
+// gives the author [per.Publish]; if not, a principal who has that role must call [Writer.SealRoster]
 // before new members' receipts can validate.
 func (w *Writer) PublishRoster(ctx context.Context, signed per.SignedManifest) (gossiplog.ID, error) {
 	entry, err := w.Act(ctx, ActionRoster, signed)
 	if err != nil {
 		return gossiplog.ID{}, err
 	}
-	return entry.ID, w.sealRoster(ctx)
+	return entry.ID, w.SealRoster(ctx)
 }
 
 // Snapshot seals the log's present heads and returns the snapshot's ID.
@@ -44,12 +43,12 @@ func (w *Writer) Snapshot(ctx context.Context) (gossiplog.ID, error) {
 	return entry.ID, nil
 }
 
-// sealRoster makes a snapshot if the roster in force has none and the author may.
-func (w *Writer) sealRoster(ctx context.Context) error {
+// SealRoster makes a snapshot if the roster in force has none and the author may.
+func (w *Writer) SealRoster(ctx context.Context) error {
 	due := false
 	err := w.Log.View(func(view *gossiplog.View) error {
 		roster, _ := w.Domain.Roster(view)
-		due = roster.Has(w.Author, per.Publish) && !view.AnyMark(sealedKey(roster.Hash), nil)
+		due = roster.Has(w.Author, per.Publish) && !IsSealed(view, roster)
 		return nil
 	})
 	if err == nil && due {
@@ -121,7 +120,7 @@ func (w *Writer) Execute(ctx context.Context, runner per.Runner, signer per.Sign
 // unsigned. It is an error if a signed receipt would not be authoritative, and then neither is
 // logged, unless the roster changes in between.
 func (w *Writer) Attest(ctx context.Context, signer per.Signer, run per.Run) (*per.Record, error) {
-	if err := w.sealRoster(ctx); err != nil {
+	if err := w.SealRoster(ctx); err != nil {
 		return nil, err
 	}
 	receipt, err := w.sign(signer, run.PER)
@@ -152,8 +151,8 @@ func (w *Writer) sign(signer per.Signer, run per.PER) (receipt per.Receipt, err 
 			return err
 		}
 		snapshot, ok := w.Domain.Snapshot(view)
-		if !ok {
-			return errors.New("the log has no snapshot yet: a principal with the publish role must make one")
+		if !ok || signer != nil && w.Domain.AwaitsSnapshot(view, signer.PublicKey()) {
+			return fmt.Errorf("no snapshot follows roster version %d yet; a publisher's node makes one when it runs", roster.Version)
 		}
 		logseq := w.Log.Status().Clock - 1 // read after the view, so it covers all of that
 		if receipt, err = w.Domain.Sign(signer, run, snapshot, logseq); err != nil || signer == nil {
