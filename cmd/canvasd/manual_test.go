@@ -76,7 +76,7 @@ func translate(t *testing.T, command doctest.Command) string {
 	enter := fmt.Sprintf("mkdir %s $WORK/usb\ncd %[1]s\n", home)
 	if flags, isRun := strings.CutPrefix(line, "canvasd run"); isRun {
 		return enter + "start " + name + flags + "\n"
-	} else if !strings.HasPrefix(line, "canvasd ") { // go, which works in the checkout
+	} else if regexp.MustCompile(`^(\w+=\w+ )*go (run|build) `).MatchString(line) { // which works in the checkout
 		return enter + "cd $REPO\nexec env " + strings.Replace(line, " -o ", " -o "+home+"/", 1) + "\ncd " + home + "\n"
 	}
 	return enter + "exec " + line + "\n"
