@@ -20,6 +20,9 @@ func newInitCommand() *cobra.Command {
 	}
 	bindNode(cmd)
 	return onTopic(cmd, func(client daemon.Client, _ []string) error {
+		if err := daemon.CheckGamePort(client.Config); err != nil {
+			return err
+		}
 		if err := client.Config.Create(); err != nil {
 			return err
 		}

@@ -20,7 +20,7 @@ import (
 )
 
 // fallbackName stands for the terms of every game that has none of its own.
-const fallbackName = "default"
+const fallbackName = "fallback"
 
 func newGameCommand() *cobra.Command {
 	return group("game", "Manage the terms under which matches are played", newGameAddCommand(), newGameListCommand())
@@ -30,7 +30,7 @@ func newGameAddCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "add ID",
 		Short: "Add a game, or replace its terms",
-		Long: `Log the terms of a game's new matches. ID is the number that players log in with, or "default" for every game
+		Long: `Log the terms of a game's new matches. ID is the number that players log in with, or "fallback" for every game
 that has no terms of its own. The terms replace the old ones whole. This node's key must have the role publish.
 
 A ruleset is ID[,skill=N][,widening=N][,regional][,regions=A+B]: the rating gap at which a pair is refused (500), the
@@ -38,7 +38,7 @@ percentage of it that is added for each minute of waiting, whether players must 
 		Example: `  canvasd game add 7 --timeout 20m --ruleset ranked,skill=200,widening=50
   canvasd game add 8 --referee connect4.wasm
   canvasd game add 9 --mode realtime --arbiter 0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed
-  canvasd game add default --retired`,
+  canvasd game add fallback --retired`,
 		Args: cobra.ExactArgs(1),
 	}
 	var args daemon.GameArgs

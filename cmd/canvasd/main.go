@@ -92,6 +92,14 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 func execute(ctx context.Context, root *cobra.Command) int {
 	begun := false
 	walk(root, func(cmd *cobra.Command) {
+		if check := cmd.Args; check != nil {
+			cmd.Args = func(cmd *cobra.Command, args []string) error {
+				if check(cmd, args) != nil { // its text would call a stray word a command, and show what may be a key
+					return fmt.Errorf("wrong number of arguments (%d); the form is `%s`", len(args), cmd.UseLine())
+				}
+				return nil
+			}
+		}
 		if run := cmd.RunE; run != nil {
 			cmd.RunE = func(cmd *cobra.Command, args []string) error {
 				begun = true

@@ -15,6 +15,8 @@ import (
 	"github.com/canvasd/canvasd/per"
 )
 
+const unsealed = "new verifiers replay no game until a publisher's node has seen the roster"
+
 func newFederationShowCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "show", Short: "Show the roster in force, and which verifiers are in reach", Example: "  canvasd federation show --json"}
 	return onTopic(cmd, func(client daemon.Client, _ []string) error {
@@ -22,7 +24,11 @@ func newFederationShowCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return show(cmd, report, func(t *table) { layOutRoster(t, report.Manifest, &report) })
+		return show(cmd, report, func(t *table) {
+			if layOutRoster(t, report.Manifest, &report); !report.Sealed {
+				t.row("snapshot", "none yet; "+unsealed)
+			}
+		})
 	})
 }
 
@@ -77,6 +83,9 @@ func publishRoster(cmd *cobra.Command, client daemon.Client, file rosterfile.Fil
 	if err != nil {
 		return err
 	}
+	if !report.Sealed && report.Version > 1 {
+		client.Notice("no snapshot follows this roster yet; " + unsealed)
+	}
 	if named := client.Config.Name; named != "" && named != config.TopicName(report.Topic) {
 		client.Notice(fmt.Sprintf("the settings still name %q as the main topic", named))
 	}
@@ -111,8 +120,5 @@ func layOutRoster(t *table, roster per.Manifest, report *daemon.RosterReport) {
 			}
 		}
 		t.row("member", name, p.Key, strings.Join(config.Strings(p.Roles), ",")+reach)
-	}
-	if report != nil && !report.Sealed {
-		t.row("snapshot", "none yet; new verifiers replay no game until a publisher's node has run")
 	}
 }

@@ -41,6 +41,9 @@ func layOutReport(t *table, report daemon.Report) {
 	} else {
 		t.row("node", "not running")
 	}
+	if report.NotReady != "" {
+		t.row("not ready", report.NotReady)
+	}
 	if report.Lag > 0 {
 		t.row("behind", fmt.Sprintf("by %d clocks", report.Lag))
 	}

@@ -54,7 +54,8 @@ func (f *Federation) assemble(ctx context.Context, n *Node, i int, genesis feder
 		return err
 	}
 	verifier := n.Member.Verifier()
-	if n.Server, err = server.New(adjusted(f.config.Server, i, server.Config{Pool: n.Pool, Verifier: verifier, Logger: member.Logger})); err != nil {
+	serverConfig := server.Config{Pool: n.Pool, Verifier: verifier, Behind: n.Member.Behind, Logger: member.Logger}
+	if n.Server, err = server.New(adjusted(f.config.Server, i, serverConfig)); err != nil {
 		return err
 	}
 

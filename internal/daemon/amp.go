@@ -10,6 +10,7 @@ import (
 
 	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/config"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
 )
 
@@ -26,7 +27,7 @@ func startAMP(ctx context.Context, d *Daemon) error {
 	case !cfg.Listen.Enabled():
 		return nil
 	case t.member == nil:
-		return fmt.Errorf("game clients need a federation, and the topic %q is not one", t.Name())
+		return errNoFederation(t.Name())
 	case t.pool == nil:
 		return errors.New("serving game clients takes a verifier's key; `canvasd keys new` makes one")
 	}
@@ -35,7 +36,7 @@ func startAMP(ctx context.Context, d *Daemon) error {
 		return fmt.Errorf("the AMP port: %w", err)
 	}
 	serverConfig := server.Config{
-		Pool: t.pool, Verifier: t.member.Verifier(), TLS: tlsConfig, Logger: d.logger,
+		Pool: t.pool, Verifier: t.member.Verifier(), Behind: t.member.Behind, TLS: tlsConfig, Logger: d.logger,
 		MaxConns: int(cfg.MaxConnections), Grace: time.Duration(cfg.GraceMillis) * time.Millisecond,
 		RemoteConns: int(cfg.RemoteConns), RemoteDials: int(cfg.RemoteDials), RemoteRate: int(cfg.RemoteRate),
 	}
@@ -61,6 +62,18 @@ func startAMP(ctx context.Context, d *Daemon) error {
 		m.counter("amp_player_disconnects_total", "Ended connections that had a login.", float64(stats.PlayerDisconnects))
 		m.counter("amp_telemetry_dropped_total", "Telemetry events that were dropped.", float64(stats.TelemetryDropped))
 	})
+	return nil
+}
+
+func errNoFederation(topic string) error {
+	return fmt.Errorf("game clients need a federation, and the topic %q is not one; a federation's is NAME.ROOT, with its root's 40 hex digits", topic)
+}
+
+// CheckGamePort refuses a game port for a topic that is no federation's, before a directory comes to remember it.
+func CheckGamePort(cfg *config.Config) error {
+	if topic := string(cfg.Name); cfg.AMP.Listen.Enabled() && topic != "" && !federation.IsTopic(topic) {
+		return errNoFederation(topic)
+	}
 	return nil
 }
 

@@ -16,5 +16,5 @@ func Check(cfg *config.Config) error {
 		_, err := m.settle(TermsOf(topic))
 		badTopics = errors.Join(badTopics, err)
 	}
-	return errors.Join(badKey, badAPI, badAMP, badTopics, checkRelayer(cfg))
+	return errors.Join(badKey, badAPI, badAMP, badTopics, CheckGamePort(cfg), checkRelayer(cfg))
 }

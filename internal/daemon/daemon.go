@@ -70,6 +70,9 @@ type Daemon struct {
 
 // Start runs a node until Close. It returns once every listener is open.
 func Start(ctx context.Context, cfg *config.Config, logger *slog.Logger) (*Daemon, error) {
+	if err := CheckGamePort(cfg); err != nil {
+		return nil, err
+	}
 	conn, unlock, err := reach(ctx, string(cfg.Dir), true, func(text string) { logger.Info(text) })
 	if err != nil {
 		return nil, err

@@ -86,5 +86,8 @@ func (d *Daemon) foundAlone(ctx context.Context) error {
 		return err
 	}
 	d.logger.Info("founded a federation of one", "topic", genesis.Topic, "root_key", d.config.KeyPath(config.RootKey))
+	if len(d.config.P2P.Peers)+len(d.config.P2P.Bootstrap) > 0 {
+		d.logger.Warn("peers were given but no topic, so this node shares nothing with them; to join theirs, name it with --topic")
+	}
 	return t.member.WaitReady(ctx)
 }

@@ -55,6 +55,9 @@ func wait(ctx context.Context, c *call, limit time.Duration) (gossiplog.Status, 
 	if !c.running {
 		return gossiplog.Status{}, errors.New("no node is running on the directory, so it has no peers to wait for")
 	}
+	if c.topic.Status().Peers == 0 {
+		c.Notice("waiting for a peer that has " + c.topic.Name() + "; the node dials those that --peer or p2p.peers names")
+	}
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
 	defer c.topic.watchLag(c.Progress)()

@@ -10,8 +10,8 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
-	"github.com/canvasd/canvasd/internal/config"
 	"github.com/canvasd/canvasd/internal/cors"
+	"github.com/canvasd/canvasd/internal/node/httperr"
 	"github.com/canvasd/canvasd/node"
 )
 
@@ -33,10 +33,17 @@ type Report struct {
 	Topics  []string
 	Lag     uint64
 	Matches *verifier.Stats // of a federation
+	// NotReady is why a running node's /readyz fails, if this is its main topic.
+	NotReady string
 }
 
 func report(ctx context.Context, c *call, _ None) (r Report, err error) {
 	r = Report{Running: c.running, Terms: c.topic.terms, Topics: c.remembered().names(), Lag: c.topic.Load().Lag}
+	if c.topic == c.main {
+		if err := c.readiness(); err != nil {
+			r.NotReady = err.Error()
+		}
+	}
 	if r.Status, err = c.status(ctx, c.topic); c.topic.member != nil {
 		r.Matches = new(c.topic.member.Verifier().Stats())
 	}
@@ -71,10 +78,7 @@ func (d *Daemon) serveStatus(w http.ResponseWriter, r *http.Request) {
 	cors.Allow(w)
 	status, err := d.status(r.Context(), d.main)
 	if err != nil {
-		if r.Context().Err() == nil {
-			d.logger.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
-		}
-		http.Error(w, "the node failed; its log has the cause", http.StatusInternalServerError)
+		httperr.Answer(w, r, d.logger, err)
 		return
 	}
 	w.Header().Set("Content-Type", "application/json")
@@ -86,25 +90,4 @@ var Verify = Op[None, gossiplog.Status]{name: "verify", need: needLog, run: veri
 
 func verify(ctx context.Context, c *call, _ None) (gossiplog.Status, error) {
 	return c.topic.Log().Verify(ctx, c.Progress)
-}
-
-// Topics gives the terms of the directory's topics, the main one first.
-var Topics = Op[None, []Terms]{name: "topic.list", need: needDirectory, run: topics}
-
-func topics(_ context.Context, c *call, _ None) ([]Terms, error) {
-	return append([]Terms{}, c.remembered().Topics...), nil
-}
-
-// Leave makes the directory forget a topic, and gives where its entries stay, if it has any.
-var Leave = Op[config.TopicName, string]{name: "topic.leave", need: needDirectory, run: leave}
-
-func leave(ctx context.Context, c *call, name config.TopicName) (string, error) {
-	t, err := c.find(ctx, string(name), needLog)
-	if err != nil {
-		return "", err
-	}
-	if err := c.forget(t); err != nil || t.Log().Status().Entries == 0 {
-		return "", err
-	}
-	return node.StoreDir(string(c.config.Dir), t.Name()), nil
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"slices"
 	"strings"
 
 	"github.com/canvasd/canvasd/gossiplog"
@@ -51,7 +52,7 @@ func (d *Daemon) joinAll(ctx context.Context) error {
 	if d.config.Name == "" && len(d.memory.Topics) > 0 {
 		main := d.config.Topic
 		main.Name = config.TopicName(d.memory.Topics[0].Topic)
-		if !isNamed(named, main.Name) {
+		if !slices.ContainsFunc(named, func(t config.Topic) bool { return t.Name == main.Name }) {
 			named = append([]config.Topic{main}, named...)
 		}
 	}
@@ -73,15 +74,6 @@ func (d *Daemon) joinAll(ctx context.Context) error {
 	}
 	d.main = d.topics[d.memory.Topics[0].Topic]
 	return nil
-}
-
-func isNamed(topics []config.Topic, name config.TopicName) bool {
-	for _, topic := range topics {
-		if topic.Name == name {
-			return true
-		}
-	}
-	return false
 }
 
 // remembered returns what the directory remembers now.
@@ -199,4 +191,25 @@ func (d *Daemon) leaveAll() (err error) {
 		err = errors.Join(err, t.leave())
 	}
 	return err
+}
+
+// Topics gives the terms of the directory's topics, the main one first.
+var Topics = Op[None, []Terms]{name: "topic.list", need: needDirectory, run: topics}
+
+func topics(_ context.Context, c *call, _ None) ([]Terms, error) {
+	return append([]Terms{}, c.remembered().Topics...), nil
+}
+
+// Leave makes the directory forget a topic, and gives where its entries stay, if it has any.
+var Leave = Op[config.TopicName, string]{name: "topic.leave", need: needDirectory, run: leave}
+
+func leave(ctx context.Context, c *call, name config.TopicName) (string, error) {
+	t, err := c.find(ctx, string(name), needLog)
+	if err != nil {
+		return "", err
+	}
+	if err := c.forget(t); err != nil || t.Log().Status().Entries == 0 {
+		return "", err
+	}
+	return node.StoreDir(string(c.config.Dir), t.Name()), nil
 }

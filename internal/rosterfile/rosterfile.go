@@ -4,11 +4,13 @@ package rosterfile
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/ecdsa"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 
 	"github.com/ethereum/go-ethereum/common/hexutil"
@@ -41,8 +43,15 @@ func Read(path string) (f File, err error) {
 	if err = decoder.Decode(&f); err == nil && textfile.Trim(text[decoder.InputOffset():]) != "" {
 		err = errors.New("there is more after its end")
 	}
+	line := func(offset int64) string {
+		return fmt.Sprintf("%s:%d", path, 1+strings.Count(text[:min(int(offset), len(text))], "\n"))
+	}
 	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
-		path = fmt.Sprintf("%s:%d", path, 1+strings.Count(text[:min(int(syntax.Offset), len(text))], "\n"))
+		path = line(syntax.Offset)
+	} else if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		path, err = line(wrong.Offset), fmt.Errorf("%s cannot be this %s", cmp.Or(wrong.Field, "the whole"), wrong.Value)
+	} else if errors.Is(err, io.EOF) {
+		err = errors.New("it is empty")
 	}
 	if err == nil {
 		_, err = f.Roster.Message()

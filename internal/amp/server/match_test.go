@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"testing"
 
 	"github.com/ethereum/go-ethereum/common"
@@ -132,6 +133,33 @@ func TestAListenerHearsThatTheOpponentLeftAnyNode(t *testing.T) {
 		check(t, err)
 		<-events.Over
 	}
+}
+
+func TestAReconnectionWaitsForANodeThatIsBehind(t *testing.T) {
+	var asked atomic.Int32
+	waitedOnce := make(chan struct{})
+	ctx, fed := start(t, cluster.Config{Server: func(_ int, config *server.Config) {
+		config.Behind = func() bool {
+			if asked.Add(1) == 2 {
+				close(waitedOnce)
+			}
+			return true
+		}
+	}})
+	fed.Mesh().Partition([]int{2})
+	table := pair(ctx, t, fed, 0, 0)
+	user := login(ctx, t, connect(ctx, t, fed.Node(2).AMP), table.A.Wallet)
+	reconnected := later(func() error {
+		_, err := user.Reconnect(ctx, string(table.A.Match.ID))
+		return err
+	})
+	select {
+	case err := <-reconnected:
+		t.Fatalf("it gave up with %v", err)
+	case <-waitedOnce:
+	}
+	check(t, fed.Mesh().Heal(ctx))
+	check(t, <-reconnected)
 }
 
 func TestASessionsErrorsHaveAMPsTexts(t *testing.T) {

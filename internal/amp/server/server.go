@@ -52,6 +52,8 @@ type Verifier interface {
 type Config struct {
 	Pool     Pool
 	Verifier Verifier
+	// Behind reports whether the node knows that it lacks entries. By default it never does.
+	Behind func() bool
 	// TLS, if set, is required of every client.
 	TLS *tls.Config
 
@@ -96,6 +98,9 @@ func New(config Config) (*Server, error) {
 		if _, _, err := net.SplitHostPort(config.TelemetryAddr); err != nil {
 			return nil, fmt.Errorf("the telemetry receiver: %w", err)
 		}
+	}
+	if config.Behind == nil {
+		config.Behind = func() bool { return false }
 	}
 	if config.Now == nil {
 		config.Now = time.Now

@@ -11,6 +11,7 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/extra"
 	"github.com/canvasd/canvasd/internal/amp/matchmaker"
 	"github.com/canvasd/canvasd/internal/amp/schema"
@@ -18,7 +19,8 @@ import (
 
 const (
 	// catchUp is how long a reconnection waits for its match, as this node may not be of the quorum that stored it.
-	catchUp = time.Second
+	// It waits again while the node is behind, but that is a peer's word, so only up to maxCatchUp.
+	catchUp, maxCatchUp = time.Second, 30 * time.Second
 	// maxMatchID is far more bytes than any that a federation issues.
 	maxMatchID = 128
 )
@@ -103,21 +105,32 @@ func (u *user) Reconnect(ctx context.Context, id string) (schema.MatchSession, e
 	if len(id) > maxMatchID {
 		return nil, notFound
 	}
-	ctx, cancel := context.WithTimeout(ctx, catchUp)
-	defer cancel()
-	for m, err := range u.server.config.Verifier.Watch(ctx, amp.MatchID(id)) {
-		switch {
-		case errors.Is(err, context.DeadlineExceeded):
-			return nil, notFound
-		case err != nil:
-			return nil, err
-		case !m.Opening.Value.HasPlayer(u.player):
-			return nil, fmt.Errorf("Player %s is not a participant in match %s", playerID(u.player), m.ID) //nolint:staticcheck // AMP's text
-		default:
-			return u.sit(m.ID, m.Opening.Value.GameID), nil
+	switch m, err := u.server.find(ctx, amp.MatchID(id)); {
+	case errors.Is(err, context.DeadlineExceeded):
+		return nil, notFound
+	case err != nil:
+		return nil, err
+	case !m.Opening.Value.HasPlayer(u.player):
+		return nil, fmt.Errorf("Player %s is not a participant in match %s", playerID(u.player), m.ID) //nolint:staticcheck // AMP's text
+	default:
+		return u.sit(m.ID, m.Opening.Value.GameID), nil
+	}
+}
+
+// find gives a match time to arrive, and fails with [context.DeadlineExceeded] if it does not.
+func (s *Server) find(ctx context.Context, id amp.MatchID) (m *amplog.Match, err error) {
+	for range maxCatchUp / catchUp {
+		wasBehind := s.config.Behind()
+		brief, cancel := context.WithTimeout(ctx, catchUp)
+		for m, err = range s.config.Verifier.Watch(brief, id) {
+			break
+		}
+		cancel()
+		if !errors.Is(err, context.DeadlineExceeded) || !wasBehind && !s.config.Behind() {
+			break
 		}
 	}
-	return nil, notFound
+	return m, err
 }
 
 func (u *user) sit(id amp.MatchID, game amp.GameID) *seat {

@@ -9,13 +9,13 @@ import (
 	"cmp"
 	"embed"
 	"encoding/json"
-	"errors"
 	"log/slog"
 	"net/http"
 	"strings"
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/node/federation"
+	"github.com/canvasd/canvasd/internal/node/httperr"
 	"github.com/canvasd/canvasd/node"
 	"github.com/canvasd/canvasd/session"
 )
@@ -87,9 +87,6 @@ func write(w http.ResponseWriter, contentType string, body []byte) {
 	_, _ = w.Write(body)
 }
 
-// A requestError is the client's mistake.
-type requestError struct{ error }
-
 func serveData[T any](x *explorer, read func(*http.Request) (T, error)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		var text []byte
@@ -97,26 +94,18 @@ func serveData[T any](x *explorer, read func(*http.Request) (T, error)) http.Han
 		if err == nil {
 			text, err = json.Marshal(value)
 		}
-		switch {
-		case err == nil:
-			write(w, "application/json", text)
-		case errors.As(err, new(requestError)):
-			http.Error(w, err.Error(), http.StatusBadRequest)
-		case errors.Is(err, gossiplog.ErrNotFound):
-			http.Error(w, err.Error(), http.StatusNotFound)
-		case errors.Is(err, gossiplog.ErrClosed):
-			http.Error(w, "the node is stopping", http.StatusServiceUnavailable)
-		default:
-			x.Logger.Error("cannot answer the explorer", "path", r.URL.Path, "error", err)
-			http.Error(w, "the node failed; its log has the cause", http.StatusInternalServerError)
+		if err != nil {
+			httperr.Answer(w, r, x.Logger, err)
+			return
 		}
+		write(w, "application/json", text)
 	}
 }
 
 func parseID(text string) (gossiplog.ID, error) {
 	id, err := gossiplog.ParseID(text)
 	if err != nil {
-		return id, requestError{err}
+		return id, httperr.Refuse(http.StatusBadRequest, err)
 	}
 	return id, nil
 }

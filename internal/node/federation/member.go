@@ -97,6 +97,9 @@ func (m *Member) Close() error {
 // Topic returns the federation's log and its replication.
 func (m *Member) Topic() *node.Topic { return m.topic }
 
+// Behind reports whether a peer says that it has later entries than this node.
+func (m *Member) Behind() bool { return m.topic.Load().Lag > 0 }
+
 // Rules returns the federation's rules, which can also read its log.
 func (m *Member) Rules() *Rules { return m.rules }
 

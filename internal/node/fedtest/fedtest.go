@@ -51,7 +51,7 @@ type Federation struct {
 	opened  byte
 }
 
-// New founds a federation, with a snapshot and the default game.
+// New founds a federation, with a snapshot and the fallback game.
 func New(tb testing.TB, verifiers int, policy per.Policy) *Federation {
 	tb.Helper()
 	root := Named("root")

@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"github.com/canvasd/canvasd/internal/node/httperr"
 	"github.com/canvasd/canvasd/internal/remote"
 	"github.com/canvasd/canvasd/internal/textfile"
 )
@@ -51,8 +52,8 @@ func (h *handler) metered(serve endpoint) endpoint {
 	return func(w http.ResponseWriter, r *http.Request) error {
 		if !h.meterOf(r).Allow() {
 			w.Header().Set("Retry-After", "1")
-			return statusError{http.StatusTooManyRequests, fmt.Errorf(
-				"too many requests: an address gets %d a second, and each %d KiB counts as one more", h.perSecond, unitSize>>10)}
+			return httperr.Refuse(http.StatusTooManyRequests, fmt.Errorf(
+				"too many requests: an address gets %d a second, and each %d KiB counts as one more", h.perSecond, unitSize>>10))
 		}
 		return serve(w, r)
 	}
@@ -66,17 +67,17 @@ func readJSON[T any](h *handler, w http.ResponseWriter, r *http.Request, what st
 	_ = controller.SetReadDeadline(time.Time{})
 	h.charge(r, len(body))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		return value, statusError{http.StatusRequestEntityTooLarge, fmt.Errorf("the body is over the limit of %d MiB", maxBody>>20)}
+		return value, httperr.Refuse(http.StatusRequestEntityTooLarge, fmt.Errorf("the body is over the limit of %d MiB", maxBody>>20))
 	} else if err != nil {
-		return value, badRequest("reading the body: %w", err)
+		return value, httperr.BadRequest("reading the body: %w", err)
 	}
 	decoder := json.NewDecoder(strings.NewReader(string(body)))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&value); err != nil {
-		return value, badRequest("the body is not %s in JSON: %.200s", what, err)
+		return value, httperr.BadRequest("the body is not %s in JSON: %.200s", what, err)
 	}
 	if _, err := decoder.Token(); !errors.Is(err, io.EOF) {
-		return value, badRequest("the body has more after %s", what)
+		return value, httperr.BadRequest("the body has more after %s", what)
 	}
 	return value, nil
 }

@@ -21,15 +21,14 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net/http"
 	"sync/atomic"
 	"time"
 
-	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/cors"
+	"github.com/canvasd/canvasd/internal/node/httperr"
 	"github.com/canvasd/canvasd/internal/remote"
 )
 
@@ -103,34 +102,14 @@ func (h *handler) route(serve endpoint, methods ...string) http.HandlerFunc {
 	}, methods...)
 }
 
-// A statusError is a refusal whose cause the client may read.
-type statusError struct {
-	status int
-	error
-}
-
-func badRequest(format string, args ...any) error {
-	return statusError{http.StatusBadRequest, fmt.Errorf(format, args...)}
-}
-
-// fail answers with the cause. The node's own failures may name its files, so they go to the log instead.
 func (h *handler) fail(w http.ResponseWriter, r *http.Request, err error) {
-	switch refusal, refused := errors.AsType[statusError](err); {
-	case refused:
-		http.Error(w, err.Error(), refusal.status)
+	switch {
 	case errors.Is(err, verifier.ErrRejected):
 		http.Error(w, err.Error(), http.StatusBadRequest)
 	case errors.Is(err, verifier.ErrSettled):
 		http.Error(w, "the match is over, and this can no longer change it", http.StatusConflict)
-	case r.Context().Err() != nil:
-		http.Error(w, "the request was ended", http.StatusServiceUnavailable)
-	case errors.Is(err, gossiplog.ErrNotFound):
-		http.Error(w, err.Error(), http.StatusNotFound)
-	case errors.Is(err, gossiplog.ErrClosed):
-		http.Error(w, "the node is stopping", http.StatusServiceUnavailable)
 	default:
-		h.logger.Error("cannot answer an HTTP request", "path", r.URL.Path, "error", err)
-		http.Error(w, "the node failed; its log has the cause", http.StatusInternalServerError)
+		httperr.Answer(w, r, h.logger, err)
 	}
 }
 

@@ -14,6 +14,7 @@ import (
 	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/node/httperr"
 	"github.com/canvasd/canvasd/node/evidence"
 )
 
@@ -35,7 +36,7 @@ func (h *handler) transcripts(w http.ResponseWriter, r *http.Request) error {
 	known, limit := 0, time.Duration(0)
 	if query := r.URL.Query(); query.Has("known") {
 		if known, err = strconv.Atoi(query.Get("known")); err != nil || known < 0 {
-			return badRequest("known is a number of transcripts, not %.50q", query.Get("known"))
+			return httperr.BadRequest("known is a number of transcripts, not %.50q", query.Get("known"))
 		}
 		limit = pollTime
 	}
@@ -80,7 +81,7 @@ func (h *handler) sealKey(w http.ResponseWriter, r *http.Request) error {
 	}
 	key := r.PathValue("key")
 	if len(key) > maxKey {
-		return badRequest("a did:key has at most %d bytes", maxKey)
+		return httperr.BadRequest("a did:key has at most %d bytes", maxKey)
 	}
 	m, err := h.awaitMatch(r, id, newsTime, func(*amplog.Match) bool { return true })
 	if err != nil {
@@ -90,7 +91,7 @@ func (h *handler) sealKey(w http.ResponseWriter, r *http.Request) error {
 	err = h.verifier.Log().View(func(view *gossiplog.View) error {
 		var ok bool
 		if entry, ok = amplog.SealAuthority(view, m, player, key); !ok {
-			return statusError{http.StatusNotFound, fmt.Errorf("%s had not authorised the key %q when the match was opened", player, key)}
+			return httperr.Refuse(http.StatusNotFound, fmt.Errorf("%s had not authorised the key %q when the match was opened", player, key))
 		}
 		return nil
 	})
@@ -113,7 +114,7 @@ func (h *handler) evidence(w http.ResponseWriter, r *http.Request) error {
 	}
 	file, err := evidence.Collect(h.verifier.Log(), id)
 	if errors.Is(err, evidence.ErrTooLarge) {
-		return statusError{http.StatusUnprocessableEntity, err}
+		return httperr.Refuse(http.StatusUnprocessableEntity, err)
 	} else if err != nil {
 		return err
 	}

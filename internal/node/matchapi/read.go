@@ -17,6 +17,7 @@ import (
 	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/ethsig"
+	"github.com/canvasd/canvasd/internal/node/httperr"
 )
 
 const (
@@ -107,7 +108,7 @@ func (h *handler) games(w http.ResponseWriter, _ *http.Request) error {
 func (h *handler) game(w http.ResponseWriter, r *http.Request) error {
 	id, err := strconv.ParseUint(r.PathValue("id"), 10, 64)
 	if err != nil {
-		return badRequest("a game ID is a decimal number below 2^64, not %.50q", r.PathValue("id"))
+		return httperr.BadRequest("a game ID is a decimal number below 2^64, not %.50q", r.PathValue("id"))
 	}
 	game, err := h.verifier.Game(amp.GameID(id))
 	if err != nil {
@@ -187,7 +188,7 @@ func (h *handler) catchUp(r *http.Request) error {
 
 func parseMatchID(text string) (amp.MatchID, error) {
 	if len(text) > maxMatchID || strings.Trim(text, "0123456789abcdefABCDEF-") != "" {
-		return "", badRequest("a match ID is a decimal number or a UUID, not %.130q", text)
+		return "", httperr.BadRequest("a match ID is a decimal number or a UUID, not %.130q", text)
 	}
 	return amp.MatchID(strings.ToLower(text)), nil
 }
@@ -195,7 +196,7 @@ func parseMatchID(text string) (amp.MatchID, error) {
 func parsePlayer(r *http.Request) (common.Address, error) {
 	player, err := ethsig.ParseAddress(r.PathValue("address"))
 	if err != nil {
-		return player, badRequest("the player's address: %.200s", err)
+		return player, httperr.BadRequest("the player's address: %.200s", err)
 	}
 	return player, nil
 }
@@ -207,7 +208,7 @@ func parseLimit(r *http.Request) (int, error) {
 	}
 	limit, err := strconv.Atoi(text)
 	if err != nil || limit < 1 || limit > maxLimit {
-		return 0, badRequest("limit must be from 1 to %d, not %.50q", maxLimit, text)
+		return 0, httperr.BadRequest("limit must be from 1 to %d, not %.50q", maxLimit, text)
 	}
 	return limit, nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/amplog"
+	"github.com/canvasd/canvasd/internal/node/httperr"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -55,7 +56,7 @@ func (h *handler) challenge(w http.ResponseWriter, r *http.Request) error {
 // carry offers something about a match to the log.
 func (h *handler) carry(w http.ResponseWriter, r *http.Request, id amp.MatchID, offer func() error) error {
 	if _, err := parseMatchID(string(id)); err != nil || id == "" {
-		return cmp.Or(err, badRequest("the body has no matchId"))
+		return cmp.Or(err, httperr.BadRequest("the body has no matchId"))
 	}
 	if err := h.mayCarry(); err != nil {
 		return err
@@ -68,7 +69,7 @@ func (h *handler) carry(w http.ResponseWriter, r *http.Request, id amp.MatchID, 
 
 func answerOffer(w http.ResponseWriter, err error) error {
 	if invalid, ok := errors.AsType[*gossiplog.InvalidError](err); ok {
-		return badRequest("refused by rule %s: %w", invalid.Rule, invalid.Cause)
+		return httperr.BadRequest("refused by rule %s: %w", invalid.Rule, invalid.Cause)
 	} else if err == nil {
 		w.WriteHeader(http.StatusNoContent)
 	}
@@ -80,8 +81,8 @@ func (h *handler) mayCarry() error {
 	if err != nil || roster.Has(h.verifier.Address(), per.Produce) {
 		return err
 	}
-	return statusError{http.StatusMisdirectedRequest, fmt.Errorf(
-		"this node only follows the log, as it has no key on the roster; send this to the HTTP API of any of the verifiers %v", roster.Verifiers())}
+	return httperr.Refuse(http.StatusMisdirectedRequest, fmt.Errorf(
+		"this node only follows the log, as it has no key on the roster; send this to the HTTP API of any of the verifiers %v", roster.Verifiers()))
 }
 
 // patience returns a context for waiting, which has ended already if too many others wait.

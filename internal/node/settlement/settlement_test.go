@@ -243,6 +243,24 @@ func TestAResultOutlivesARestartAndAChainThatIsDown(t *testing.T) {
 	w.paidOnce(m, amp.WinA, chaintest.Domain().Contract)
 }
 
+// A backup holds neither the relayer's queue nor the settler's cache.
+func TestTheLogAloneRebuildsALostQueue(t *testing.T) {
+	w := newWorld(t)
+	m := w.play()
+	i := w.indexOf(m.Results[0].Author)
+	lost, err := relayer.Open(relayer.Config{Chain: w.client, Key: fedtest.Named(fmt.Sprint("relayer", i)).Key, Dir: t.TempDir()})
+	check(t, err)
+	s, stop := w.settle(i, settlement.Config{Relayer: lost})
+	for tick := time.Tick(quick); s.Stats().Submitted == 0; <-tick {
+		check(t, w.ctx.Err())
+	}
+	stop()
+	check(t, lost.Close())
+
+	w.settle(i, settlement.Config{Relayer: w.relayer(i)})
+	w.paidOnce(m, amp.WinA, chaintest.Domain().Contract)
+}
+
 func TestARealTimeMatchIsFollowed(t *testing.T) {
 	w := newWorld(t)
 	w.settle(0, settlement.Config{Relayer: w.relayer(0)})
