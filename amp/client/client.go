@@ -65,6 +65,9 @@ func Dial(ctx context.Context, addr string, config Config) (*Conn, error) {
 	c := &Conn{config: config, rpc: rpc.NewConn(socket, rpc.Limits{}, nil)}
 	if c.service, err = schema.ConnectGame(ctx, c.rpc); err != nil {
 		c.Close()
+		if errors.Is(err, rpc.ErrProtocol) {
+			return nil, fmt.Errorf("%s does not answer as an AMP port does; a node prints that address as amp: %w", addr, err)
+		}
 		return nil, fmt.Errorf("reaching the game service at %s: %w", addr, err)
 	}
 	return c, nil

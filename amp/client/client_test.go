@@ -3,6 +3,7 @@ package client_test
 import (
 	"context"
 	"errors"
+	"io"
 	"net"
 	"strings"
 	"testing"
@@ -106,5 +107,28 @@ func TestTheWalletSignsNothingButAChallenge(t *testing.T) {
 		conn.Close()
 		stop()
 		check(t, <-stopped)
+	}
+}
+
+func TestDiallingTheHTTPPortNamesTheMistake(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	// Bytes that are no request get this answer from an HTTP server.
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	check(t, err)
+	served := make(chan struct{})
+	defer func() { <-served }()
+	defer listener.Close()
+	go func() {
+		defer close(served)
+		if conn, err := listener.Accept(); err == nil {
+			defer conn.Close()
+			_, _ = conn.Read(make([]byte, 1))
+			_, _ = io.WriteString(conn, "HTTP/1.1 400 Bad Request\r\n\r\n")
+			_, _ = io.Copy(io.Discard, conn)
+		}
+	}()
+	if _, err := client.Dial(ctx, listener.Addr().String(), client.Config{}); err == nil || !strings.Contains(err.Error(), "as an AMP port") {
+		t.Errorf("got %v", err)
 	}
 }

@@ -35,7 +35,9 @@ type Match struct {
 
 // Submit signs a claim, and waits for the federation to reach the same outcome. It returns the countersignature,
 // checked. That covers another transcript hash if the result rests on the opponent's claim. Submit can be repeated,
-// on any node.
+// on any node. If the match ends otherwise than claimed, it fails, and [Match.Result] gives the result.
+//
+// A game that its referee alone decides needs a transcript, or Submit waits until the match expires: use [Play.Finish].
 func (m *Match) Submit(ctx context.Context, outcome amp.Outcome, transcript common.Hash) (amp.Statement, error) {
 	claim, err := amp.Statement{Match: m.ID, Outcome: outcome, Transcript: transcript, Domain: m.Domain}.Sign(m.player.wallet)
 	if err != nil {

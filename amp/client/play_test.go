@@ -123,3 +123,23 @@ func TestOnlyWhatTheLogWouldTakeIsReceived(t *testing.T) {
 		t.Errorf("an oversized move gave %v, and left %d frames", err, len(play.Transcript().Frames))
 	}
 }
+
+func TestAFalseClaimIsToldTheOutcome(t *testing.T) {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	fed, game := cluster.New(t, cluster.Config{Nodes: 1}), amp.NewGame(1, false)
+	check(t, fed.AddGame(ctx, game, tictactoe.Module()))
+	table, err := fednet.Pair(ctx, fed.Node(0).AMP, fed.Node(0).AMP, 1)
+	check(t, err)
+	defer table.Close()
+	s := sitting{table, ctx, t, client.API{URL: fed.Node(0).API}}
+	play := s.play(s.B)
+	check(t, play.Receive(ctx, s.sealed(0, 3, 1, 4, 2)))
+	// The cause is named only if the claim is logged before the window ends.
+	if _, err := play.Finish(ctx, amp.WinB); err == nil || strings.Contains(err.Error(), "outcome is") && !strings.Contains(err.Error(), `"A wins"`) {
+		t.Errorf("got %v", err)
+	}
+	if result, err := s.B.Match.Result(ctx); err != nil || result.Outcome != amp.WinA {
+		t.Errorf("got %+v, %v", result, err)
+	}
+}

@@ -2,7 +2,9 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/spf13/cobra"
 
@@ -23,7 +25,9 @@ func newInitCommand() *cobra.Command {
 		if err := daemon.CheckGamePort(client.Config); err != nil {
 			return err
 		}
-		if err := client.Config.Create(); err != nil {
+		if err := client.Config.Create(); errors.Is(err, fs.ErrExist) {
+			return fmt.Errorf("%s exists, and is never replaced; edit it, or delete it and run this again", client.Config.File)
+		} else if err != nil {
 			return err
 		}
 		return show(cmd, map[string]string{"file": client.Config.File}, func(t *table) { t.row("wrote " + client.Config.File) })

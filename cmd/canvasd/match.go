@@ -68,6 +68,9 @@ func layOutMatch(t *table, m daemon.MatchRecord) {
 		t.row("player A", opening.A)
 		t.row("player B", opening.B)
 		t.row("result", "none yet; the deadline is "+clockTime(opening.Deadline))
+		if m.Game.ReplayOnly() && len(m.Transcripts) == 0 {
+			t.row("waits for", "a transcript: the referee alone decides this game, whatever the players claim")
+		}
 	}
 	if m.Void {
 		t.row("void", "its opening or its game has lost its standing")

@@ -36,7 +36,7 @@ func (s *seat) SubmitOutcome(ctx context.Context, submission schema.Submission) 
 	s.record(schema.TelemetryVerifierResult, result.Value.Signature)
 	if result.Value.Outcome != claimed {
 		// No SDK checks a countersignature, so it would take this one for its own claim's.
-		return nil, fmt.Errorf("%w: its outcome is %d, not %d", verifier.ErrSettled, result.Value.Outcome, claimed)
+		return nil, fmt.Errorf("%w: its outcome is %q, not %q", verifier.ErrSettled, result.Value.Outcome, claimed)
 	}
 	return result.Value.Signature, nil
 }

@@ -1,6 +1,7 @@
 package perlog
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -35,7 +36,7 @@ func NewDomain(name string, root common.Address) (*Domain, error) {
 	}
 	topic := name + "." + hex.EncodeToString(root[:])
 	if err := gossiplog.CheckTopic(topic); err != nil {
-		return nil, err
+		return nil, cmp.Or(gossiplog.CheckTopic(name), err) // the name is what its user wrote
 	}
 	rosters, err := lru.New[gossiplog.ID, *per.Roster](cachedRosters)
 	if err != nil {
