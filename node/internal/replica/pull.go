@@ -56,7 +56,7 @@ func (p *Peer) keepSynced() {
 	timer := time.NewTicker(tasks.Jitter(r.syncInterval))
 	defer timer.Stop()
 	pause := tasks.Backoff{Min: 50 * time.Millisecond, Max: 5 * time.Second}
-	for unfinished := false; ; {
+	for unfinished, outOfTurn := false, false; ; {
 		needed := func() bool { return true }
 		if !unfinished {
 			select {
@@ -69,12 +69,14 @@ func (p *Peer) keepSynced() {
 				return
 			}
 		}
-		added, tried, err := p.pullIf(needed)
+		added, tried, err := p.pullIf(needed, outOfTurn)
 		if !tried && p.ctx.Err() == nil {
 			continue
 		}
 		// A refusal would only be repeated, so it waits for the next notice.
 		unfinished = err != nil && !errors.Is(err, gossiplog.ErrInvalid)
+		// A peer too slow to bring one entry in a turn would never bring any.
+		outOfTurn = added == 0 && errors.Is(err, errOvertaken)
 		if added > 0 {
 			pause.Reset()
 		} else if !tasks.Sleep(p.ctx, pause.Next()) {
@@ -90,19 +92,21 @@ func (p *Peer) keepSynced() {
 func (p *Peer) hasNews() bool { return len(p.syncDue) > 0 }
 
 // pullIf syncs from the peer, unless gossip or another sync makes that needless first.
-func (p *Peer) pullIf(needed func() bool) (added int, tried bool, err error) {
+func (p *Peer) pullIf(needed func() bool, outOfTurn bool) (added int, tried bool, err error) {
 	r := p.replica
 	for i := 0; i < maxGraces && r.intakeIsBusy(gossipGrace) && needed(); i++ {
 		tasks.Sleep(p.ctx, gossipGrace)
 	}
-	lease := r.turn.take(p.ctx, needed, func() uint64 { return r.log.Status().Entries })
-	if lease == nil {
+	ctx, stop := context.WithCancelCause(p.ctx)
+	defer stop(nil)
+	lease := newLease(stop)
+	if !outOfTurn && !r.turn.take(ctx, lease, needed, func() uint64 { return r.log.Status().Entries }) {
 		return 0, false, nil
 	}
 	defer r.turn.release(lease)
 
 	began := time.Now()
-	added, err = r.log.Sync(p.ctx, func(ctx context.Context) (io.ReadWriteCloser, error) {
+	added, err = r.log.Sync(ctx, func(ctx context.Context) (io.ReadWriteCloser, error) {
 		stream, err := p.link.OpenSync(ctx)
 		if err != nil {
 			return nil, err
@@ -114,7 +118,9 @@ func (p *Peer) pullIf(needed func() bool) (added int, tried bool, err error) {
 		r.announce()
 	}
 	r.synced.Raise()
-	p.recordSync(err)
+	if !errors.Is(err, errOvertaken) {
+		p.recordSync(err)
+	}
 	return added, true, err
 }
 

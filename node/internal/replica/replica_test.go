@@ -4,6 +4,8 @@ import (
 	"context"
 	"io"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -116,7 +118,8 @@ func TestASyncKeepsTheTurnOnlyWhileItMakesProgress(t *testing.T) {
 				var turn turn
 				var size uint64
 				needed := func() bool { return true }
-				holder := turn.take(t.Context(), needed, nil)
+				holder := newLease(nil)
+				turn.take(t.Context(), holder, needed, nil)
 				logSize := func() uint64 {
 					if c.reads {
 						holder.bytesRead.Add(minTurnBytes)
@@ -128,10 +131,48 @@ func TestASyncKeepsTheTurnOnlyWhileItMakesProgress(t *testing.T) {
 				}
 				ctx, cancel := context.WithTimeout(t.Context(), 10*turnWindow)
 				defer cancel()
-				if kept := turn.take(ctx, needed, logSize) == nil; kept != c.keeps {
+				if kept := !turn.take(ctx, newLease(nil), needed, logSize); kept != c.keeps {
 					t.Errorf("kept the turn: %t", kept)
 				}
 			})
 		})
 	}
+}
+
+func TestSyncsThatNeverEndTakeTurnsInOrder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const peers = 4
+		var turn turn
+		var size atomic.Uint64
+		order := make(chan int, 2*peers)
+		ctx, cancel := context.WithTimeout(t.Context(), 2*peers*maxWaitAtFront)
+		defer cancel()
+		var running sync.WaitGroup
+		for peer := range peers {
+			running.Go(func() {
+				for ctx.Err() == nil {
+					syncing, stop := context.WithCancelCause(ctx)
+					lease := newLease(stop)
+					if turn.take(syncing, lease, func() bool { return true }, size.Load) {
+						order <- peer
+					}
+					for tasks.Sleep(syncing, turnWindow/4) {
+						lease.bytesRead.Add(minTurnBytes)
+						size.Add(1)
+					}
+					turn.release(lease)
+				}
+			})
+			synctest.Wait()
+		}
+		running.Wait()
+		close(order)
+		var got []int
+		for peer := range order {
+			got = append(got, peer)
+		}
+		if want := []int{0, 1, 2, 3, 0, 1, 2, 3}; !slices.Equal(got, want) {
+			t.Errorf("the turn went to %v, want %v", got, want)
+		}
+	})
 }

@@ -2,7 +2,9 @@ package replica
 
 import (
 	"context"
+	"errors"
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -18,43 +20,45 @@ const (
 	// maxBarrenWindows may pass without progress, unless the peer is silent. An
 	// honest sync needs them to descend a distant tree, or to wait for our disk.
 	maxBarrenWindows = 6
+	// maxWaitAtFront is how long the first in the queue waits for syncs that do make
+	// progress. A peer that may write can keep that up for ever.
+	maxWaitAtFront = 10 * time.Second
 )
 
+var errOvertaken = errors.New("another peer's sync is due")
+
 // turn lets one sync run at a time, so that a gap heard from ten peers is
-// fetched once. A sync that makes no progress runs on, but loses the turn.
+// fetched once. A sync that makes no progress runs on, but loses the turn. One
+// that makes progress for long is stopped, and queues again.
 type turn struct {
-	mu     sync.Mutex
-	holder *lease
+	mu      sync.Mutex
+	holder  *lease
+	waiting []*lease // oldest first, and at most one for each peer
 }
 
 type lease struct {
 	bytesRead atomic.Int64
 	working   atomic.Bool // on what it has read, and not waiting for the peer
+	stop      context.CancelCauseFunc
 	ended     chan struct{}
 }
 
-// take waits for the turn. It returns nil if ctx ends or needed turns false first.
-func (t *turn) take(ctx context.Context, needed func() bool, logSize func() uint64) *lease {
-	barren := 0 // over all holders, so that a row of them gains nothing
-	for stalled := (*lease)(nil); ctx.Err() == nil && needed(); {
-		t.mu.Lock()
-		holder := t.holder
-		if holder == nil || stalled != nil {
-			mine := &lease{ended: make(chan struct{})}
-			// Whoever has waited out a stall goes now, even if another has
-			// just taken over: a row of stalling peers costs one window.
-			if holder == nil || holder == stalled {
-				t.holder = mine
-			} else if holder.bytesRead.Load() >= minTurnBytes {
-				stalled = nil
-				t.mu.Unlock()
-				continue
-			}
-			t.mu.Unlock()
-			return mine
-		}
-		t.mu.Unlock()
+func newLease(stop context.CancelCauseFunc) *lease {
+	return &lease{stop: stop, ended: make(chan struct{})}
+}
 
+// take waits for the turn. It reports false if ctx ends or needed turns false first.
+func (t *turn) take(ctx context.Context, mine *lease, needed func() bool, logSize func() uint64) bool {
+	leave := t.enqueue(mine)
+	defer leave()
+	barren := 0 // over all holders, so that a row of them gains nothing
+	atFrontSince := time.Now()
+	for stalled := (*lease)(nil); ctx.Err() == nil && needed(); {
+		holder, atFront := t.claim(mine, stalled, time.Since(atFrontSince) >= maxWaitAtFront)
+		if holder == nil {
+			return true
+		}
+		stalled = nil
 		bytesRead, size := holder.bytesRead.Load(), logSize()
 		select {
 		case <-holder.ended:
@@ -68,8 +72,41 @@ func (t *turn) take(ctx context.Context, needed func() bool, logSize func() uint
 				stalled = holder
 			}
 		}
+		if !atFront {
+			atFrontSince = time.Now()
+		}
 	}
-	return nil
+	return false
+}
+
+func (t *turn) enqueue(l *lease) (leave func()) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.waiting = append(t.waiting, l)
+	return func() {
+		t.mu.Lock()
+		defer t.mu.Unlock()
+		t.waiting = slices.DeleteFunc(t.waiting, func(other *lease) bool { return other == l })
+	}
+}
+
+// claim returns the holder that a waiting sync must go on waiting for, or nil if it may run.
+func (t *turn) claim(mine, stalled *lease, overdue bool) (holder *lease, atFront bool) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	switch {
+	case t.holder == nil || t.holder == stalled:
+		t.holder = mine
+	case overdue:
+		t.holder.stop(errOvertaken)
+		t.holder = mine
+	case stalled != nil && t.holder.bytesRead.Load() < minTurnBytes:
+		// Whoever has waited out a stall goes now, even if another has just
+		// taken over: a row of stalling peers costs one window.
+	default:
+		return t.holder, t.waiting[0] == mine
+	}
+	return nil, false
 }
 
 func (t *turn) release(l *lease) {
