@@ -128,3 +128,30 @@ func BenchmarkTenTimesTheInput(b *testing.B) {
 		})
 	}
 }
+
+func TestLargeRecordsAreSpreadOverSeveralCommits(t *testing.T) {
+	// Records this wide go to Badger's value log, where its own limit on a transaction does not count them.
+	const width, descendants = 20_000, maxGroupPositions/20_000 + 2
+	l := openLog(t, t.TempDir(), Config{Verifier: trusting{}})
+	// The first root is left out of the merge, so every descendant lists each of the others.
+	roots := []*Entry{unsigned("left out")}
+	var merged []ID
+	for i := range width {
+		roots = append(roots, unsigned(i))
+		merged = append(merged, roots[i+1].ID)
+	}
+	insertAll(t, l, roots[0])
+	insertAll(t, l, roots[1:]...)
+	wide := []*Entry{unsigned("merge", merged...)}
+	for i := range descendants {
+		wide = append(wide, unsigned(i, wide[i].ID))
+	}
+	before := l.store.MaxVersion()
+	insertAll(t, l, wide...)
+	if commits := l.store.MaxVersion() - before; commits < 2 {
+		t.Errorf("%d commit held them all", commits)
+	}
+	if checked := must(l.Verify(t.Context(), nil)); checked.Entries != uint64(len(roots)+len(wide)) {
+		t.Errorf("%d entries are stored", checked.Entries)
+	}
+}

@@ -12,38 +12,41 @@ const (
 	appendsPerCheck = 16
 )
 
-// stageGroup puts the entries that are admitted into the transaction, and returns what it leaves unsaved.
-func (w *writer) stageGroup(tx *snapshot, group []*candidate) (unsaved, error) {
+// stageGroup puts the entries that are admitted into the transaction. It returns what it leaves unsaved, and how
+// many of the group it has dealt with, at least one.
+func (w *writer) stageGroup(tx *snapshot, group []*candidate) (next unsaved, staged int, err error) {
 	f, before := w.frontier, w.frontier.entries
-	leaves, tupleBytes := make([]child, 0, len(group)), 0
+	leaves, tupleBytes, positions := make([]child, 0, len(group)), 0, 0
 	// Appends are signed ahead as a chain, so that their signatures can be checked as a batch. A refusal breaks
 	// the chain, and the rest are signed again, fewer at a time.
 	signed, ahead := 0, maxBatchEntries
-	for i, c := range group {
+	for ; staged < len(group) && positions < maxGroupPositions; staged++ {
+		c := group[staged]
 		if c.draft == nil {
 			c.Added, c.Err = false, nil
-		} else if i >= signed {
-			signed, ahead = i+w.complete(group[i:min(len(group), i+ahead)]), min(2*ahead, maxBatchEntries)
+		} else if staged >= signed {
+			signed, ahead = staged+w.complete(group[staged:min(len(group), staged+ahead)]), min(2*ahead, maxBatchEntries)
 		}
 		if c.Err == nil {
 			if err := w.stage(tx, c); err != nil {
-				return unsaved{}, err
+				return unsaved{}, 0, err
 			}
 		}
 		if c.Added {
 			leaves, tupleBytes = append(leaves, child{c.Entry.ID, c.leaf}), tupleBytes+len(c.Entry.Tuple)
+			positions += len(f.last.reach)
 		} else if c.draft != nil {
 			signed, ahead = 0, 1
 		}
 	}
 	if len(leaves) == 0 {
-		return w.unsaved, nil
+		return w.unsaved, staged, nil
 	}
-	next, err := w.unsaved.with(tx.txn, leaves, tupleBytes)
+	next, err = w.unsaved.with(tx.txn, leaves, tupleBytes)
 	if err == nil && (w.log.savesAlways || next.due()) {
 		next, err = next.save(tx.txn)
 	}
-	return next, errors.Join(err, f.saveTips(tx.txn, before))
+	return next, staged, errors.Join(err, f.saveTips(tx.txn, before))
 }
 
 // complete makes the entries of the leading appends, each on the one before, and checks them as any peer will.

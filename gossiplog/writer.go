@@ -13,6 +13,8 @@ const (
 	// A group is sized to fit one transaction as a rule. One that does not is split.
 	maxGroupEntries = 2048
 	maxGroupBytes   = 1 << 20
+	// maxGroupPositions ends a commit early. On a wide graph a small entry can have a large record.
+	maxGroupPositions = 1 << 20
 )
 
 // A request is a batch that waits for the writer.
@@ -111,9 +113,10 @@ func (w *writer) write(group []*candidate) error {
 	}
 	s := &snapshot{entries: w.frontier.entries, cache: &w.log.marks, staged: make(map[string][]storedMark)}
 	var next unsaved
+	var staged int
 	err := w.log.store.Update(func(tx txn) (err error) {
 		s.txn = tx
-		next, err = w.stageGroup(s, group)
+		next, staged, err = w.stageGroup(s, group)
 		return err
 	})
 	if err != nil {
@@ -131,12 +134,12 @@ func (w *writer) write(group []*candidate) error {
 	w.log.store.tide.raise(w.frontier.entries)
 	w.log.marks.advance(w.frontier.entries, s.staged)
 	w.publish()
-	for _, c := range group {
+	for _, c := range group[:staged] {
 		if c.Added && c.draft != nil && w.log.config.OnAppend != nil {
 			w.log.config.OnAppend(c.Entry)
 		}
 	}
-	return nil
+	return w.write(group[staged:])
 }
 
 func (w *writer) load() error {
