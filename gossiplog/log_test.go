@@ -251,3 +251,19 @@ func BenchmarkAppend(b *testing.B) {
 		})
 	}
 }
+
+func TestEntriesLeavesOutWhatStatusDoesNotCountYet(t *testing.T) {
+	l := unsignedLog(t)
+	first := unsigned("first")
+	insertAll(t, l, first)
+	earlier := l.latest.Load()
+	insertAll(t, l, unsigned("second"))
+	defer l.latest.Store(l.latest.Swap(earlier)) // as between a commit and its publication
+	var listed []ID
+	for entry, err := range l.Entries(Range{}) {
+		listed = append(listed, must(entry, err).ID)
+	}
+	if !slices.Equal(listed, []ID{first.ID}) {
+		t.Errorf("it listed %v", listed)
+	}
+}

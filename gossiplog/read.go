@@ -93,7 +93,7 @@ func keyAfter(key []byte) []byte { return append(key, 0) }
 // Entries reads a range in ID order, which puts parents first. An error ends it. Entries that arrive meanwhile may
 // be passed over, so to follow a growing log use [Log.Subscribe].
 func (l *Log) Entries(r Range) iter.Seq2[*Entry, error] {
-	return scan(l, r.keys(), func(item *badger.Item) (*Entry, error) {
+	stored := scan(l, r.keys(), func(item *badger.Item) (*Entry, error) {
 		id, err := IDFromBytes(item.Key()[1:])
 		if err != nil {
 			return nil, corrupt("%v", err)
@@ -102,8 +102,20 @@ func (l *Log) Entries(r Range) iter.Seq2[*Entry, error] {
 		if err != nil {
 			return nil, err
 		}
-		return entryIn(id, record)
+		entry, err := entryIn(id, record)
+		// A commit is readable a moment before Status counts it, and callers rely on the two agreeing.
+		if err == nil && (&recordReader{rest: record}).position().seq > l.latest.Load().Entries {
+			return nil, nil
+		}
+		return entry, err
 	})
+	return func(yield func(*Entry, error) bool) {
+		for entry, err := range stored {
+			if (entry != nil || err != nil) && !yield(entry, err) {
+				return
+			}
+		}
+	}
 }
 
 // Count returns the number of entries in a range. Unless that is the whole log, it reads their keys.

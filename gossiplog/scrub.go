@@ -181,6 +181,9 @@ func readTableIndexes(opts badger.Options) (map[uint64]*fb.TableIndex, error) {
 	return indexes, nil
 }
 
+// flatbufferRootSize is the length of the offset that starts an index.
+const flatbufferRootSize = 4
+
 // readTableIndex reads the end of a table: the index and its checksum, each followed by its length.
 func readTableIndex(path string) (*fb.TableIndex, error) {
 	file, err := os.Open(path)
@@ -207,6 +210,9 @@ func readTableIndex(path string) (*fb.TableIndex, error) {
 		if err != nil {
 			return nil, corrupt("%s has no index: %v", path, err)
 		}
+	}
+	if len(parts[1]) < flatbufferRootSize {
+		return nil, corrupt("%s has no index", path)
 	}
 	if !matchesChecksum(parts[1], parts[0]) {
 		return nil, corrupt("the index of %s fails its checksum", path)

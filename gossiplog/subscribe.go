@@ -8,7 +8,8 @@ import (
 )
 
 // A Cursor counts the entries of one store in the order that it got them. It stays valid across restarts, and
-// means nothing on another node. An ID cannot do this job, since an entry with an old clock can arrive late.
+// means nothing on another node or in a store restored from a backup. An ID cannot do this job, since an entry with
+// an old clock can arrive late.
 type Cursor uint64
 
 // A Delivery is an entry, with the cursor from which to go on after it.

@@ -61,7 +61,7 @@ func (r *Reader) Import(ctx context.Context, log *gossiplog.Log, refused func(Re
 	}
 	err = insert(ctx, log, early.groups, func(l line, added bool) error {
 		if missing, ok := errors.AsType[*gossiplog.MissingParentsError](l.err); ok {
-			l.err = gossiplog.Refuse(ruleParents, "its parent %s is not in the log, and no line gave it", missing.Parents[0])
+			l.err = gossiplog.Refuse(ruleParents, "its parent %s is not in the log: its line is absent or was refused", missing.Parents[0])
 		}
 		return count(l, added)
 	})
