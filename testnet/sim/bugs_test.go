@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -22,6 +23,7 @@ const (
 	neverSyncs      bug = "gossip is trusted to deliver"
 	indexReadsClock bug = "an index depends on the time"
 	neverVotes      bug = "verifiers do not vote"
+	claimsDropped   bug = "verifiers accept claims and log none"
 )
 
 type buggyRules struct {
@@ -47,6 +49,17 @@ func (r buggyRules) Check(e *gossiplog.Entry) (gossiplog.Admit, error) {
 		}
 		return err
 	}, nil
+}
+
+// dropClaims has the member's writer report each claim as written.
+func (m *member) dropClaims() {
+	act := m.writer.Act
+	m.writer.Act = func(ctx context.Context, name string, args any) (*gossiplog.Entry, error) {
+		if name == amplog.ActionClaim {
+			return new(gossiplog.Entry), nil
+		}
+		return act(ctx, name, args)
+	}
 }
 
 // forget takes a store that has just been opened back to before what the bug loses.

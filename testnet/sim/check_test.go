@@ -59,14 +59,33 @@ func (w *world) awaited(members []*member) *violation {
 			continue
 		}
 		m := first.match(t.id)
-		if m == nil || m.Void || !slices.ContainsFunc(m.Claims, func(c amplog.Logged[amplog.Said]) bool { return c.Value.Signer != m.Claims[0].Value.Signer }) {
-			continue // the opening or a claim is out of reach, or went with a member who was removed
+		if !t.isOwedBy(voters, m) {
+			continue
+		}
+		if m == nil {
+			return &violation{progress, fmt.Sprintf("node %d opened match %s, which is not on the log", t.opener.index, t.id)}
 		}
 		if result, _ := m.Result(); result.Value.Standing != amp.Final || result.Value.Outcome != t.agreed {
-			return &violation{progress, fmt.Sprintf("match %s has %d votes and %d results, and no final %q", t.id, len(m.Votes), len(m.Results), t.agreed)}
+			return &violation{progress, fmt.Sprintf("match %s has %d claims, %d votes and %d results, and no final %q", t.id, len(m.Claims), len(m.Votes), len(m.Results), t.agreed)}
 		}
 	}
 	return nil
+}
+
+// isOwedBy reports whether the opening and both claims are within the voters' reach. What one of them accepted is, on
+// its word alone. What another accepted may be cut off, or have gone with its place on the roster, so it counts only if
+// it stands in their log, where the match is m or nil.
+func (t *table) isOwedBy(voters []*member, m *amplog.Match) bool {
+	if len(t.unsaid) > 0 || !slices.Contains(voters, t.opener) && (m == nil || m.Void) {
+		return false
+	}
+	for player, carrier := range t.carriers {
+		stands := m != nil && slices.ContainsFunc(m.Claims, func(c amplog.Logged[amplog.Said]) bool { return c.Value.Signer == player })
+		if !stands && !slices.Contains(voters, carrier) {
+			return false
+		}
+	}
+	return true
 }
 
 func (w *world) checkHistory() {

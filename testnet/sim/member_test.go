@@ -85,6 +85,9 @@ func (m *member) start() {
 	if m.bug == neverVotes {
 		config.VotesFrom = now().Add(amp.MaxTimeout)
 	}
+	if m.bug == claimsDropped {
+		m.dropClaims()
+	}
 	m.verifier = must(verifier.Start(config))
 }
 

@@ -7,6 +7,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ethereum/go-ethereum/common"
+
 	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/amplog"
@@ -27,11 +29,14 @@ func games() []amp.Game {
 	return []amp.Game{patient, hasty}
 }
 
-// A table is a match, and what its players have yet to say.
+// A table is a match as its players know it.
 type table struct {
 	id     amp.MatchID
 	agreed amp.Outcome // if its players agree and no timer can run out
 	unsaid []claim
+
+	opener   *member
+	carriers map[common.Address]*member // who accepted each player's claim
 }
 
 type claim struct {
@@ -57,7 +62,7 @@ func (w *world) open(at *member, game amp.GameID, outcomes [2]amp.Outcome) *tabl
 	if refused(err) {
 		return nil
 	}
-	t := &table{id: m.ID}
+	t := &table{id: m.ID, opener: at, carriers: make(map[common.Address]*member)}
 	for i, outcome := range outcomes {
 		if outcome != 0 {
 			statement := amp.Statement{Match: m.ID, Outcome: outcome, Domain: m.Opening.Value.Domain}
@@ -76,7 +81,7 @@ func (w *world) open(at *member, game amp.GameID, outcomes [2]amp.Outcome) *tabl
 func (w *world) say(t *table, at *member) {
 	c := t.unsaid[0]
 	if !refused(at.verifier.Submit(w.t.Context(), c.player.Address, t.id, c.Outcome, c.Transcript[:], c.Signature)) {
-		t.unsaid = t.unsaid[1:]
+		t.unsaid, t.carriers[c.player.Address] = t.unsaid[1:], at
 		w.note("claims", "node", at.index, c.Outcome, t.id)
 	}
 	synctest.Wait()

@@ -58,7 +58,7 @@ func TestPlantedBugsAreCaught(t *testing.T) {
 	const attempts = 30 // not every history gives a bug its chance
 	for planted, want := range map[bug]promise{
 		voteNotSaved: voteOnce, entryNotSaved: nothingLost, quorumOffByOne: oneOutcome,
-		neverSyncs: convergence, indexReadsClock: rebuildable, neverVotes: progress,
+		neverSyncs: convergence, indexReadsClock: rebuildable, neverVotes: progress, claimsDropped: progress,
 	} {
 		t.Run(string(planted), func(t *testing.T) {
 			for seed := range uint64(attempts) {
