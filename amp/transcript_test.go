@@ -6,7 +6,9 @@ import (
 	"crypto/sha256"
 	"encoding/json"
 	"math/rand/v2"
+	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/ethereum/go-ethereum/crypto"
 
@@ -102,6 +104,38 @@ func FuzzTranscript(f *testing.F) {
 		var got Transcript
 		if json.Unmarshal(data, &got) == nil && got.Check() == nil && got.Seals[0].Player == honest.Seals[0].Player && got.Hash() != honest.Hash() {
 			t.Errorf("forged %s", data)
+		}
+	})
+}
+
+func FuzzJudgement(f *testing.F) {
+	for _, seed := range []string{
+		"", "\x01", "\x01\x00three in a row", "\x04\x07", "\x05\x01", "\x00\x00", "\x00\x01", "\x00\x02\xff", "\x00\x03",
+		"\x03\x00" + strings.Repeat("x", 1023) + "é",
+	} {
+		f.Add([]byte(seed))
+	}
+	meanings := map[[2]byte]Judgement{{0, 1}: {Outcome: WinB, ToMove: SeatA}, {0, 2}: {Outcome: WinA, ToMove: SeatB}}
+	for i, outcome := range []Outcome{WinA, WinB, Draw, Cancelled} {
+		for ignored := range 256 {
+			meanings[[2]byte{byte(1 + i), byte(ignored)}] = Judgement{Outcome: outcome}
+		}
+	}
+	f.Fuzz(func(t *testing.T, output []byte) {
+		var want Judgement
+		if len(output) >= 2 {
+			want = meanings[[2]byte(output)]
+		}
+		got, err := ParseJudgement(output)
+		if (err == nil) != want.Outcome.Valid() || got.Outcome != want.Outcome || got.ToMove != want.ToMove {
+			t.Fatalf("read as %+v, %v, want %+v", got, err, want)
+		}
+		if err != nil {
+			return
+		}
+		reason := output[2:min(len(output), 2+1024)]
+		if !utf8.ValidString(got.Reason) || len(got.Reason) > len(reason) || utf8.Valid(reason) && got.Reason != string(reason) {
+			t.Errorf("the reason %q was read as %q", reason, got.Reason)
 		}
 	})
 }

@@ -120,7 +120,7 @@ func TestStakedVotesMustAgreeOnTheChain(t *testing.T) {
 	}
 }
 
-func refereedGame(t *testing.T, f *fedtest.Federation) amp.GameID {
+func refereedGame(t testing.TB, f *fedtest.Federation) amp.GameID {
 	t.Helper()
 	game := amp.NewGame(3, false)
 	var err error
@@ -132,7 +132,7 @@ func refereedGame(t *testing.T, f *fedtest.Federation) amp.GameID {
 }
 
 // attest logs a receipt for a run that never took place, and returns the vote that cites it.
-func attest(t *testing.T, f *fedtest.Federation, w fedtest.Wallet, m *amplog.Match, outcome amp.Outcome) amplog.Vote {
+func attest(t testing.TB, f *fedtest.Federation, w fedtest.Wallet, m *amplog.Match, outcome amp.Outcome) amplog.Vote {
 	t.Helper()
 	transcript, output := f.Match(m.ID).Transcripts[0].Value, []byte{byte(outcome), 0}
 	run := per.Run{Result: per.Result{Output: output}}
