@@ -37,7 +37,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func newClient(t *testing.T) Client {
+func newClient(t testing.TB) Client {
 	t.Helper()
 	c := Client{Config: config.Default(), Logger: slog.New(slog.DiscardHandler)}
 	c.Config.Dir, c.Notice, c.Progress = config.Path(t.TempDir()), func(string) {}, func(_, _ uint64) {}

@@ -12,11 +12,13 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/durable"
 	"github.com/canvasd/canvasd/internal/logfile"
+	"github.com/canvasd/canvasd/internal/node/federation"
 	"github.com/canvasd/canvasd/internal/textfile"
 	"github.com/canvasd/canvasd/node"
 )
@@ -35,6 +37,9 @@ func Restore(ctx context.Context, client Client, file string) (contents Contents
 	data, err := readSmall(archive, memoryFile)
 	if err == nil {
 		err = json.Unmarshal(data, &m)
+	}
+	if err == nil {
+		err = checkBackupTopics(m)
 	}
 	if err != nil {
 		return contents, fmt.Errorf("%s is not a backup: %w", file, err)
@@ -74,6 +79,24 @@ func Restore(ctx context.Context, client Client, file string) (contents Contents
 		contents.Files = append(contents.Files, f.name)
 	}
 	return contents, m.save(dir)
+}
+
+// checkBackupTopics refuses a list of topics that no node could have written.
+func checkBackupTopics(m memory) error {
+	if len(m.Topics) == 0 {
+		return fmt.Errorf("its %s lists no topic", memoryFile)
+	}
+	for i, terms := range m.Topics {
+		switch settled, err := (memory{}).settle(terms); {
+		case err != nil:
+			return err
+		case m.index(terms.Topic) != i:
+			return fmt.Errorf("its %s lists %.200q twice", memoryFile, terms.Topic)
+		case settled.Rules != terms.Rules || !slices.Contains([]string{"log", "app", federation.RulesName}, terms.Rules):
+			return fmt.Errorf("%.200q cannot have the rules %.64q", terms.Topic, terms.Rules)
+		}
+	}
+	return nil
 }
 
 type restoration struct {
