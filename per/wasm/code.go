@@ -31,13 +31,14 @@ const (
 // and after each call and bulk operation, so at most one body's plain instructions lie between two.
 const checkpoint = "\x03\x40\x0b"
 
-// hardenCode bounds each function's size and locals, and adds checkpoints to it.
-func hardenCode(s *scanner) []byte {
+// code bounds each function's size and locals, and adds checkpoints to it.
+func (h *hardened) code(s *scanner) []byte {
 	var bodies []byte
 	totalLocals := 0
 	n := s.vector("functions", maxFunctions, func() {
-		body, locals := hardenBody(s.part("function", maxBodySize))
+		body, locals, branches := hardenBody(s.part("function", maxBodySize))
 		bodies = appendPart(bodies, body)
+		h.effort += int64(branches) * int64(branches)
 		if totalLocals += locals; totalLocals > maxTotalLocals {
 			s.fail("its functions have more than %d locals in all", maxTotalLocals)
 		}
@@ -45,14 +46,13 @@ func hardenCode(s *scanner) []byte {
 	return append(appendNumber(nil, n), bodies...)
 }
 
-func hardenBody(s *scanner) (body []byte, locals int) {
+func hardenBody(s *scanner) (body []byte, locals, branches int) {
 	start := s.rest
 	s.vector("groups of locals", maxLocals, func() {
 		locals += s.count("more locals", maxLocals-locals)
 		s.valueType()
 	})
 	body = append(append(body, s.since(start)...), checkpoint...)
-	branches := 0
 	for s.more() {
 		start = s.rest
 		added, slow := s.instruction()
@@ -66,7 +66,7 @@ func hardenBody(s *scanner) (body []byte, locals int) {
 	if int64(locals)*int64(branches) > maxComplexity {
 		s.fail("a function has %d locals and %d branches, and the limit on their product is %d", locals, branches, maxComplexity)
 	}
-	return body, locals
+	return body, locals, branches
 }
 
 // instruction reads one instruction of WASM 2.0 without SIMD. It returns the branches that it

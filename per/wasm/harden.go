@@ -28,20 +28,31 @@ const (
 	sectionDataCount
 )
 
+// A hardened module is ready for wazero.
+type hardened struct {
+	module []byte
+	// effort is the sum of the squares of its functions' branches, which is what the compiler's
+	// time grows with.
+	effort int64
+}
+
+func (h *hardened) suitsCompiler() bool {
+	return h.effort <= freeEffort+effortPerByte*int64(len(h.module))
+}
+
 // harden checks every count that a module declares, because wazero allocates by them before it
 // validates anything. It returns an equivalent module that has no custom sections, whose tables
 // cannot grow past the limit, and whose code can always be interrupted. Whether the module is
 // otherwise valid is left to wazero.
-func harden(module []byte) ([]byte, error) {
+func harden(module []byte) (h hardened, err error) {
 	if len(module) > maxModuleSize {
-		return nil, fmt.Errorf("it has %d bytes, and the limit is %d", len(module), maxModuleSize)
+		return h, fmt.Errorf("it has %d bytes, and the limit is %d", len(module), maxModuleSize)
 	}
 	sections, ok := bytes.CutPrefix(module, []byte(header))
 	if !ok {
-		return nil, errors.New("it is not a binary WASM module of version 1")
+		return h, errors.New("it is not a binary WASM module of version 1")
 	}
-	var err error
-	hardened := append(make([]byte, 0, len(module)), header...)
+	h.module = append(make([]byte, 0, len(module)), header...)
 	var seen []byte
 	for s := (&scanner{rest: sections, err: &err}); s.more(); {
 		id, section := s.byte(), s.part("section", maxModuleSize)
@@ -52,15 +63,16 @@ func harden(module []byte) ([]byte, error) {
 			s.fail("section %d is repeated", id)
 		}
 		seen = append(seen, id)
-		hardened = appendPart(append(hardened, id), hardenSection(id, section))
+		content := h.section(id, section)
+		h.module = appendPart(append(h.module, id), content)
 		if section.more() {
 			s.fail("section %d has bytes left over", id)
 		}
 	}
-	return hardened, err
+	return h, err
 }
 
-func hardenSection(id byte, s *scanner) []byte {
+func (h *hardened) section(id byte, s *scanner) []byte {
 	unchanged := s.rest
 	switch id {
 	case sectionType:
@@ -83,7 +95,7 @@ func hardenSection(id byte, s *scanner) []byte {
 		left := maxTableSize
 		s.vector("element segments", maxSegments, func() { left -= s.elementSegment(left) })
 	case sectionCode:
-		return hardenCode(s)
+		return h.code(s)
 	case sectionData:
 		s.vector("data segments", maxSegments, s.dataSegment)
 	case sectionDataCount:

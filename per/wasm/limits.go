@@ -29,6 +29,13 @@ const (
 	maxComplexity = 1 << 22
 )
 
+// The compiler cannot be interrupted, and would take an hour over the largest function. So a
+// module whose effort is out of proportion to its size is interpreted, with the same results.
+const (
+	freeEffort    = 1 << 25 // about a second's work
+	effortPerByte = 64      // programs built by Go have about 20
+)
+
 // maxDetailSize bounds the text kept about a failure. It decides nothing.
 const maxDetailSize = 512
 

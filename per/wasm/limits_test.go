@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/canvasd/canvasd/per"
 )
 
 func TestModuleLimitsOnBothSides(t *testing.T) {
@@ -42,4 +44,21 @@ func TestModuleLimitsOnBothSides(t *testing.T) {
 			t.Errorf("%s: at the limit %v; past it %v", name, at, past)
 		}
 	}
+}
+
+func TestOnlyAFunctionOfVeryManyBranchesIsKeptFromTheCompiler(t *testing.T) {
+	calls := func(n int) string { return strings.Repeat(i32(0)+callHelper, n) }
+	spread := []byte(header + section(sectionCode, num(2000)+strings.Repeat(sized(vec()+calls(200)+end), 2000)))
+	for name, module := range map[string][]byte{"a function of 5,000 calls": starting(calls(5000)), "2,000 of 200": spread} {
+		if h, err := harden(module); err != nil || !h.suitsCompiler() {
+			t.Errorf("%s would be interpreted: effort %d, %v", name, h.effort, err)
+		}
+	}
+	// Compiling this would outlast the load timeout many times over.
+	runner := NewRunner(Config{})
+	result, err := runner.Run(t.Context(), starting(calls(100_000)+emit(i32(7))), nil)
+	if err != nil || result.Status != per.StatusOK || string(result.Output) != "\x07\x00\x00\x00" {
+		t.Fatalf("%+v, %v", result, err)
+	}
+	runner.Close()
 }

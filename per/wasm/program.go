@@ -46,19 +46,19 @@ type program struct {
 }
 
 func compile(module []byte, interpret bool) (*program, error) {
-	hardened, err := harden(module)
+	h, err := harden(module)
 	if err != nil {
 		return nil, &invalidError{err}
 	}
 	engine := wazero.NewRuntimeConfig()
-	if interpret {
+	if interpret || !h.suitsCompiler() {
 		engine = wazero.NewRuntimeConfigInterpreter()
 	}
-	p, err := compileWith(engine, hardened)
+	p, err := compileWith(engine, h.module)
 	if err != nil {
 		// The compiler can fail for this machine's reasons, such as no executable memory. The
 		// interpreter cannot, so its word decides whether the module is at fault.
-		if _, invalid := compileWith(wazero.NewRuntimeConfigInterpreter(), hardened); invalid != nil {
+		if _, invalid := compileWith(wazero.NewRuntimeConfigInterpreter(), h.module); invalid != nil {
 			return nil, &invalidError{invalid}
 		}
 		return nil, fmt.Errorf("compiling: %w", err)
