@@ -7,11 +7,14 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/canvasd/canvasd/internal/scaling"
 )
 
 func TestFrameSizeLimit(t *testing.T) {
@@ -51,12 +54,32 @@ func TestAnAppendMergesThousandsOfHeadsUpToItsLimit(t *testing.T) {
 	}
 }
 
-// Badger's defaults come to 576 MiB, and no one option caps them.
+// Badger's defaults come to 576 MiB a store, and no one option caps them. Each store here fills a memtable and writes it
+// out as a table, so that it has made its buffers.
 func TestTwentyStoresFitAGibibyte(t *testing.T) {
-	o := unsignedLog(t).store.Opts()
-	if most := int64(o.NumMemtables)*o.MemTableSize + o.BlockCacheSize + o.IndexCacheSize; 20*most > 1<<30 {
-		t.Errorf("one store's memtables and caches may take %d MiB", most>>20)
+	const stores, entrySize = 20, 48 << 10 // which keeps an entry out of the value log
+	entries := chain(trusting{}, memTableSize/entrySize+32, func(int) any { return make([]byte, entrySize) })
+	liveHeap := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
 	}
+	before := liveHeap()
+	for range stores {
+		l := unsignedLog(t)
+		insertAll(t, l, entries...)
+		for deadline := time.Now().Add(time.Minute); len(l.store.Tables()) == 0; runtime.Gosched() { // nothing announces a flush
+			if time.Now().After(deadline) {
+				t.Fatal("the store has written no table")
+			}
+		}
+	}
+	grown := liveHeap() - before
+	if t.Logf("%d stores hold %d MiB of heap", stores, grown>>20); grown > 1<<30 {
+		t.Error("that is over a gibibyte")
+	}
+	runtime.KeepAlive(entries)
 }
 
 // Nothing collects the value log, so records that are rewritten must stay out of it.
@@ -112,19 +135,13 @@ func BenchmarkTenTimesTheInput(b *testing.B) {
 		"payload items": func(scale int) ([]*Entry, int) { return []*Entry{unsigned(make([]int, 400_000*scale))}, 1 },
 	} {
 		b.Run(name, func(b *testing.B) {
-			took := map[int]time.Duration{}
-			for b.Loop() {
-				for _, scale := range []int{1, 10} {
-					entries, timed := input(scale)
-					l := unsignedLog(b)
-					insertAll(b, l, entries[:len(entries)-timed]...)
-					began := time.Now()
-					insertAll(b, l, entries[len(entries)-timed:]...)
-					took[scale] += time.Since(began)
-					_ = l.Close()
-				}
-			}
-			b.ReportMetric(float64(took[10])/float64(took[1]), "times")
+			scaling.Report(b, func(scale int) time.Duration {
+				entries, timed := input(scale)
+				l := unsignedLog(b)
+				defer l.Close()
+				insertAll(b, l, entries[:len(entries)-timed]...)
+				return scaling.Time(func() { insertAll(b, l, entries[len(entries)-timed:]...) })
+			})
 		})
 	}
 }

@@ -25,7 +25,7 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func newLog(t *testing.T) *gossiplog.Log {
+func newLog(t testing.TB) *gossiplog.Log {
 	t.Helper()
 	log := must(gossiplog.Open("", gossiplog.Config{Topic: topic}))
 	t.Cleanup(func() { log.Close() })
@@ -33,7 +33,7 @@ func newLog(t *testing.T) *gossiplog.Log {
 }
 
 // chain returns entries of which each is the parent of the next.
-func chain(t *testing.T, length int) (entries []*gossiplog.Entry) {
+func chain(t testing.TB, length int) (entries []*gossiplog.Entry) {
 	t.Helper()
 	signer := newLog(t).Signer()
 	var parents []gossiplog.ID

@@ -12,7 +12,7 @@ var rows = [][]string{
 	{
 		"internal/cors", "internal/dagcbor", "internal/didkey", "internal/doctest", "internal/durable", "internal/edsig",
 		"internal/ethsig", "internal/keyfile", "internal/remote", "internal/shape", "internal/tasks", "internal/textfile",
-		"internal/vectors", "internal/control",
+		"internal/vectors", "internal/control", "internal/scaling",
 	},
 	{"signers"},
 	{"gossiplog", "internal/stored", "internal/logfile"},

@@ -10,7 +10,7 @@ import (
 	"github.com/canvasd/canvasd/signers"
 )
 
-func asCBOR(t *testing.T, record string) string {
+func asCBOR(t testing.TB, record string) string {
 	t.Helper()
 	var value signers.Payload
 	check(t, value.UnmarshalJSON([]byte(record)))

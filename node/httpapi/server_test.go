@@ -15,7 +15,7 @@ import (
 	"github.com/canvasd/canvasd/signers"
 )
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -25,11 +25,11 @@ func check(t *testing.T, err error) {
 // server is a node with one topic, behind the handler.
 type server struct {
 	*node.Topic
-	t   *testing.T
+	t   testing.TB
 	url string
 }
 
-func serve(t *testing.T, topic string, cfg httpapi.Config) server {
+func serve(t testing.TB, topic string, cfg httpapi.Config) server {
 	t.Helper()
 	n, err := node.Open(t.Context(), node.Config{})
 	check(t, err)
@@ -44,7 +44,7 @@ func serve(t *testing.T, topic string, cfg httpapi.Config) server {
 	return server{joined, t, web.URL}
 }
 
-func serveDefault(t *testing.T, topic string) server {
+func serveDefault(t testing.TB, topic string) server {
 	t.Helper()
 	return serve(t, topic, httpapi.Config{Topic: topic})
 }

@@ -73,11 +73,11 @@ func (r rules) Check(e *gossiplog.Entry) (gossiplog.Admit, error) {
 // A federation is a real log, in memory, under this package's rules.
 type federation struct {
 	*Domain
-	t   *testing.T
+	t   testing.TB
 	log *gossiplog.Log
 }
 
-func emptyFederation(t *testing.T) federation {
+func emptyFederation(t testing.TB) federation {
 	domain := must(NewDomain("arena", root.address))
 	log := must(gossiplog.Open("", gossiplog.Config{
 		Topic: domain.Topic(), Rules: rules{gossiplog.BareRules(), domain}, Rand: rand.NewChaCha8([32]byte{}),
@@ -86,7 +86,7 @@ func emptyFederation(t *testing.T) federation {
 	return federation{domain, t, log}
 }
 
-func newFederation(t *testing.T) federation {
+func newFederation(t testing.TB) federation {
 	f := emptyFederation(t)
 	must(f.writer(root).PublishRoster(t.Context(), must(f.Draft(per.Policy{}, founders...).Sign(root.key))))
 	return f
