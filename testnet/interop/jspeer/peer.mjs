@@ -21,7 +21,7 @@ const USAGE = `usage: node peer.mjs --topic T [flags]
   --timeout S        stop after S seconds (default 60)
   --export FILE      at exit, write the log as JSON lines {"id","tuple":hex} in id order
   --verbose          also print "message", "sync", "connect" and "disconnect" lines
-Standard input takes lines: "append N [BYTES]", "dial MULTIADDR", "status", "exit".
+Standard input takes lines: "append N [BYTES]", "nest DEPTH", "dial MULTIADDR", "status", "exit".
 Standard output is JSON lines; "event" is ready, dialed, appended, status, exit or fatal.
 Exit codes: 0 done, 1 count not reached, 2 bad usage, 3 an error (the library's own included).`
 
@@ -202,6 +202,12 @@ async function main() {
 		print("appended", { n, last: last?.id, ms })
 	}
 
+	async function appendNested(depth) {
+		let payload = 0
+		for (let i = 0; i < depth; i++) payload = { a: payload }
+		print("appended", { n: 1, last: (await log.append(payload)).id })
+	}
+
 	async function dial(addr) {
 		if (!isLoopback(addr) || libp2p === null) return console.error(`will not dial ${addr}`)
 		const { multiaddr } = await load("@multiformats/multiaddr")
@@ -305,6 +311,7 @@ async function main() {
 	for await (const line of readline.createInterface({ input: process.stdin })) {
 		const [command, a, b] = line.trim().split(/\s+/)
 		if (command === "append") await append(Number(a ?? 1), Number(b ?? flags.size), flags.interval)
+		else if (command === "nest") await appendNested(Number(a))
 		else if (command === "dial") dial(a)
 		else if (command === "status") print("status", await status())
 		else if (command === "exit") await finish("command")
