@@ -84,13 +84,6 @@ func NewGame(id GameID, staked bool) Game {
 	return game
 }
 
-// NewFallbackGame returns the default terms for every game that has none of its own.
-func NewFallbackGame(staked bool) Game {
-	game := NewGame(0, staked)
-	game.Fallback = true
-	return game
-}
-
 // Ruleset returns the ruleset with an ID, or else the game's with the empty ID, or else AMP's: a gap below 500.
 func (g *Game) Ruleset(id string) Ruleset {
 	for _, wanted := range []string{id, ""} {

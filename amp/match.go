@@ -1,8 +1,14 @@
 package amp
 
 import (
+	"errors"
+
 	"github.com/ethereum/go-ethereum/common"
 )
+
+// ErrDisputed means that the players' claims conflict. They stand, and the match waits for a transcript, a ruling or
+// its expiry.
+var ErrDisputed = errors.New("the match is disputed")
 
 // A Match is a match's terms and, once it has one, its result.
 type Match struct {

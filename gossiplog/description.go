@@ -19,16 +19,16 @@ const (
 	descriptionFile = "log.json"
 )
 
-// A Description says what a store holds.
-type Description struct {
+// A description says what a store holds.
+type description struct {
 	Format int    `json:"format"`
 	Topic  string `json:"topic"`
 	Rules  string `json:"rules"`
 }
 
-// Describe says what the store in a directory holds, whether or not it is open. If there is none, the error
+// describe says what the store in a directory holds, whether or not it is open. If there is none, the error
 // matches [ErrNotFound].
-func Describe(dir string) (d Description, err error) {
+func describe(dir string) (d description, err error) {
 	path := filepath.Join(dir, descriptionFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -43,8 +43,8 @@ func Describe(dir string) (d Description, err error) {
 }
 
 // checkDescription reports whether the directory already holds the store that is wanted.
-func checkDescription(dir string, want Description) (exists bool, err error) {
-	got, err := Describe(dir)
+func checkDescription(dir string, want description) (exists bool, err error) {
+	got, err := describe(dir)
 	switch {
 	case errors.Is(err, ErrNotFound):
 		return false, nil
@@ -62,7 +62,7 @@ func checkDescription(dir string, want Description) (exists bool, err error) {
 	return true, nil
 }
 
-func describeIfNew(db *badger.DB, dir string, want Description) error {
+func describeIfNew(db *badger.DB, dir string, want description) error {
 	if exists, err := checkDescription(dir, want); exists || err != nil {
 		return err
 	}

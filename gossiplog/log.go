@@ -97,7 +97,7 @@ func Open(dir string, config Config) (*Log, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := openStore(dir, Description{Format: storeFormat, Topic: config.Topic, Rules: config.Rules.Name()}, durable.FreeSpace, config.Logger)
+	s, err := openStore(dir, description{Format: storeFormat, Topic: config.Topic, Rules: config.Rules.Name()}, durable.FreeSpace, config.Logger)
 	if err != nil {
 		return nil, fmt.Errorf("open the store in %s: %w", cmp.Or(dir, "a temporary directory"), err)
 	}

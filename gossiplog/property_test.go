@@ -115,8 +115,8 @@ func TestAnyOrderGivesOneLog(t *testing.T) {
 				}
 				for range 1000 {
 					a, b := g.entries[random.IntN(len(g.entries))].ID, g.entries[random.IntN(len(g.entries))].ID
-					if got := must(l.IsAncestor(a, b)); got != (a == b || g.ancestors[a][b]) {
-						t.Fatalf("IsAncestor(%s, %s) = %v", a, b, got)
+					if got := must(l.DescendsFrom(a, b)); got != (a == b || g.ancestors[a][b]) {
+						t.Fatalf("DescendsFrom(%s, %s) = %v", a, b, got)
 					}
 				}
 			}

@@ -34,9 +34,9 @@ func (l *Log) Has(id ID) (found bool, err error) {
 	return found, err
 }
 
-// IsAncestor reports whether the second entry is the first, or one that the first descends from. It takes two
-// reads, however far apart they are. If the first is not stored, the error matches [ErrNotFound].
-func (l *Log) IsAncestor(id, ancestor ID) (is bool, err error) {
+// DescendsFrom reports whether an entry descends from another, or is that entry itself. It takes two reads,
+// however far apart they are. If the first is not stored, the error matches [ErrNotFound].
+func (l *Log) DescendsFrom(id, ancestor ID) (is bool, err error) {
 	err = l.View(func(view *View) error {
 		p, ok := view.place(id)
 		if !ok {

@@ -10,15 +10,15 @@ import (
 type Stats struct {
 	// Refused counts refusals by the name of their rule. An entry counts each time that it is offered.
 	Refused map[string]uint64
-	// Writes is how many appends and batches wait for the writer.
-	Writes int
+	// Waiting is how many appends and batches wait for the writer.
+	Waiting int
 }
 
 // Stats returns the figures so far.
 func (l *Log) Stats() Stats {
 	l.refusals.mu.Lock()
 	defer l.refusals.mu.Unlock()
-	return Stats{Refused: maps.Clone(l.refusals.byRule), Writes: len(l.requests)}
+	return Stats{Refused: maps.Clone(l.refusals.byRule), Waiting: len(l.requests)}
 }
 
 type refusals struct {

@@ -40,7 +40,7 @@ type store struct {
 	temporary string                // a directory to remove on closing
 }
 
-func openStore(dir string, want Description, disk disk, logger *slog.Logger) (*store, error) {
+func openStore(dir string, want description, disk disk, logger *slog.Logger) (*store, error) {
 	if dir == "" {
 		return openTemporaryStore(disk, logger)
 	}

@@ -115,7 +115,7 @@ func TestAFullDiskRefusesWritesUntilThereIsRoom(t *testing.T) {
 func TestAFullDiskKeepsBadgerFromOpeningAndClosing(t *testing.T) {
 	var free uint64 = roomToOpen - 1
 	open := func() (*store, error) {
-		return openStore(t.TempDir(), Description{}, func(string) (uint64, bool) { return free, true }, slog.New(slog.DiscardHandler))
+		return openStore(t.TempDir(), description{}, func(string) (uint64, bool) { return free, true }, slog.New(slog.DiscardHandler))
 	}
 	if _, err := open(); !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("opening gave %v", err)

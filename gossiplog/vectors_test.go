@@ -177,8 +177,8 @@ func TestAppLogVector(t *testing.T) {
 		t.Errorf("status %+v", s)
 	}
 	for _, v := range meta.Ancestors {
-		if got := must(l.IsAncestor(v.ID, v.Ancestor)); got != v.IsAncestor {
-			t.Errorf("IsAncestor(%s, %s) = %v", v.ID, v.Ancestor, got)
+		if got := must(l.DescendsFrom(v.ID, v.Ancestor)); got != v.IsAncestor {
+			t.Errorf("DescendsFrom(%s, %s) = %v", v.ID, v.Ancestor, got)
 		}
 	}
 }

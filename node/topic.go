@@ -45,7 +45,8 @@ func (t *Topic) AppendAs(ctx context.Context, signer signers.Signer, payload any
 }
 
 // Act appends a Canvas action under the signer's session, which it opens or
-// renews first if need be.
+// renews first if need be. It is how an app with a node acts; session.Signer.Act,
+// which it calls, is for a log that no node holds.
 func (t *Topic) Act(ctx context.Context, signer *session.Signer, name string, args any) (*gossiplog.Entry, error) {
 	return signer.Act(ctx, t.log, name, args)
 }

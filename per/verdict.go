@@ -60,7 +60,8 @@ type Verdict struct {
 	Step   Step   `json:"step"`   // the step that failed; all before it passed
 }
 
-// VerdictFor returns the verdict that has a reason. One that this release does not know has no code, and is rejected.
+// VerdictFor returns the whole verdict for a reason, which is all that a gateway's answer gives of it. One that this
+// release does not know has no code, and is rejected.
 func VerdictFor(reason string) Verdict {
 	return Verdict{Code: faults[reason].code, Reason: reason, Step: faults[reason].step}
 }

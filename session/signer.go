@@ -83,6 +83,8 @@ func (s *Signer) DID() string { return s.did }
 // Act appends an action, and before it a session if the log has none that covers it. Args is any value that
 // [signers.NewPayload] takes; Canvas apps expect a list, and nil stands for an empty one. Concurrent calls do not
 // wait for each other, except while a session is being opened.
+//
+// Call it for a log that no node holds. With a node, use the topic's Act, which does the same on the topic's log.
 func (s *Signer) Act(ctx context.Context, log Log, name string, args any) (*gossiplog.Entry, error) {
 	now := s.config.Now().UnixMilli()
 	payload, err := encodeAction(Action{DID: s.did, Name: name, Timestamp: now}, args)

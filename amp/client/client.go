@@ -5,7 +5,7 @@
 //	defer conn.Close()
 //	player, err := conn.Login(ctx, 0, wallet)
 //	...
-//	match, err := player.RequestMatch(ctx, client.Request{Game: "chess"})
+//	match, err := player.RequestMatch(ctx, client.Request{Queue: "chess"})
 //	...
 //	result, err := match.Submit(ctx, match.Seat.Win(), transcriptHash)
 //

@@ -16,12 +16,8 @@ import (
 	"github.com/canvasd/canvasd/internal/amp/schema"
 )
 
-var (
-	// ErrDisputed means that the players' claims conflict. The claim stands; [Match.Result] waits for the verdict.
-	ErrDisputed = errors.New("the match is disputed")
-	// ErrCountersignature means that the node's answer is not a verifier's signature of the result.
-	ErrCountersignature = errors.New("bad countersignature")
-)
+// ErrCountersignature means that the node's answer is not a verifier's signature of the result.
+var ErrCountersignature = errors.New("bad countersignature")
 
 // A Match is one player's seat in a match.
 type Match struct {
@@ -35,7 +31,8 @@ type Match struct {
 
 // Submit signs a claim, and waits for the federation to reach the same outcome. It returns the countersignature,
 // checked. That covers another transcript hash if the result rests on the opponent's claim. Submit can be repeated,
-// on any node. If the match ends otherwise than claimed, it fails, and [Match.Result] gives the result.
+// on any node. It fails if the match ends otherwise than claimed, or with [amp.ErrDisputed] if the claims conflict;
+// [Match.Result] then waits for the result.
 //
 // A game that its referee alone decides needs a transcript, or Submit waits until the match expires: use [Play.Finish].
 func (m *Match) Submit(ctx context.Context, outcome amp.Outcome, transcript common.Hash) (amp.Statement, error) {
@@ -48,7 +45,7 @@ func (m *Match) Submit(ctx context.Context, outcome amp.Outcome, transcript comm
 		MatchID: string(m.ID), Outcome: schema.Outcome{Victor: uint8(outcome)}, ReplayHash: transcript[:], Signature: claim.Signature,
 	})
 	if err != nil {
-		if strings.Contains(err.Error(), "is disputed") {
+		if strings.Contains(err.Error(), amp.ErrDisputed.Error()) {
 			err = disputedError{err}
 		}
 		return amp.Statement{}, err
@@ -69,7 +66,7 @@ func (m *Match) Submit(ctx context.Context, outcome amp.Outcome, transcript comm
 
 type disputedError struct{ error }
 
-func (disputedError) Is(target error) bool { return target == ErrDisputed }
+func (disputedError) Is(target error) bool { return target == amp.ErrDisputed }
 func (e disputedError) Unwrap() error      { return e.error }
 
 func (m *Match) check(result amp.Statement) error {

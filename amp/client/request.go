@@ -14,9 +14,10 @@ import (
 	"github.com/canvasd/canvasd/internal/amp/schema"
 )
 
-// A Request asks for a partner, who must have logged in to the same game and given the same Game and Ruleset.
+// A Request asks for a partner, who must have logged in to the same game and given the same Queue and Ruleset.
 type Request struct {
-	Game    string // any name
+	// Queue is any name. AMP's MatchRequest carries it as gameId.
+	Queue   string
 	Ruleset string
 	// Region is na, eu, sa or as. Empty means na.
 	Region string
@@ -47,7 +48,7 @@ func (p *Player) RequestMatch(ctx context.Context, r Request) (*Match, error) {
 		return nil, fmt.Errorf("a timeout cannot be %v", r.Timeout)
 	}
 	told, session, err := p.session.RequestMatch(ctx, schema.MatchRequest{
-		GameID: r.Game, RuleSetID: r.Ruleset, TimeoutMs: uint64((r.Timeout + time.Millisecond - 1).Milliseconds()),
+		GameID: r.Queue, RuleSetID: r.Ruleset, TimeoutMs: uint64((r.Timeout + time.Millisecond - 1).Milliseconds()),
 		PlayerInfo: schema.PlayerInfo{PlayerWallet: p.address[:], Region: region},
 	})
 	if err != nil {

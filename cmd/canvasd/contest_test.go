@@ -36,7 +36,7 @@ func contest(ts *testscript.TestScript, _ bool, args []string) {
 			answers <- err
 		}()
 	}
-	if first, second := <-answers, <-answers; !errors.Is(first, client.ErrDisputed) || !errors.Is(second, client.ErrDisputed) {
+	if first, second := <-answers, <-answers; !errors.Is(first, amp.ErrDisputed) || !errors.Is(second, amp.ErrDisputed) {
 		ts.Fatalf("got %v and %v", first, second)
 	}
 	ts.Setenv("MATCH", string(table.A.Match.ID))

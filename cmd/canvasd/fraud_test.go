@@ -17,9 +17,11 @@ import (
 	"github.com/canvasd/canvasd/per"
 )
 
-// TestFraudScripts runs scripts beside a log in which two verifiers of three have given a false result. $FRAUD holds
-// log.jsonl, the third verifier's honest.key, and signed.json, a countersignature from outside the log.
-func TestFraudScripts(t *testing.T) {
+func TestFraudScripts(t *testing.T) { runScripts(t, "testdata/fraud", fraudVariables(t)...) }
+
+// fraudVariables makes a log in which two verifiers of three have given a false result. $FRAUD holds log.jsonl, the
+// third verifier's honest.key, and signed.json, a countersignature from outside the log.
+func fraudVariables(t *testing.T) []string {
 	check := func(err error) {
 		t.Helper()
 		if err != nil {
@@ -55,5 +57,5 @@ func TestFraudScripts(t *testing.T) {
 		os.WriteFile(filepath.Join(dir, "signed.json"), signed, 0o600),
 		keyfile.Write(filepath.Join(dir, "honest.key"), f.Verifiers[2].Key, nil),
 	))
-	runScripts(t, "testdata/fraud", "FRAUD="+dir, "MATCH="+string(m.ID), "RECEIPT="+vote.Receipt.String(), "LIAR="+first.Address.Hex())
+	return []string{"FRAUD=" + dir, "MATCH=" + string(m.ID), "RECEIPT=" + vote.Receipt.String(), "LIAR=" + first.Address.Hex()}
 }

@@ -48,7 +48,7 @@ func playSeat(ctx context.Context, addr string, game amp.GameID, wallet fedtest.
 	if err != nil {
 		return none, err
 	}
-	match, err := player.RequestMatch(ctx, client.Request{Game: "chess"})
+	match, err := player.RequestMatch(ctx, client.Request{Queue: "chess"})
 	if err != nil {
 		return none, err
 	}

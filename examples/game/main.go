@@ -69,7 +69,7 @@ func play(ctx context.Context, addr, table string) (report string, _ error) {
 	if err != nil {
 		return "", err
 	}
-	match, err := player.RequestMatch(ctx, client.Request{Game: table})
+	match, err := player.RequestMatch(ctx, client.Request{Queue: table})
 	if err != nil {
 		return "", err
 	}

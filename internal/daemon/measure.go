@@ -22,7 +22,7 @@ func (t *Topic) measureLog(m samples) {
 	for rule, count := range stats.Refused {
 		m.counter("canvasd_refusals_total", "Entries that were refused.", float64(count), "topic", topic, "rule", rule)
 	}
-	for queue, depth := range map[string]int{"inbox": load.Inbox, "outbox": load.Outbox, "writer": stats.Writes} {
+	for queue, depth := range map[string]int{"inbox": load.Inbox, "outbox": load.Outbox, "writer": stats.Waiting} {
 		m.gauge("canvasd_queue_depth", "What waits in a queue.", float64(depth), "topic", topic, "queue", queue)
 	}
 	for queue, count := range map[string]uint64{"inbox": load.InboxDropped, "outbox": load.OutboxDropped} {

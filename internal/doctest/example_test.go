@@ -166,7 +166,7 @@ func playMatch(ctx context.Context, addr string, wallet *ecdsa.PrivateKey, playG
 	if err != nil {
 		return err
 	}
-	match, err := player.RequestMatch(ctx, client.Request{Game: "chess"})
+	match, err := player.RequestMatch(ctx, client.Request{Queue: "chess"})
 	if err != nil {
 		return err
 	}

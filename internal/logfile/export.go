@@ -58,7 +58,7 @@ func wasHeld(log *gossiplog.Log, then gossiplog.Status, id gossiplog.ID) (bool, 
 		return true, nil
 	}
 	for _, head := range then.Heads {
-		if is, err := log.IsAncestor(head, id); is || err != nil {
+		if is, err := log.DescendsFrom(head, id); is || err != nil {
 			return is, err
 		}
 	}

@@ -11,7 +11,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/internal/amp/tictactoe"
 	"github.com/canvasd/canvasd/testnet/fednet"
 )
@@ -76,7 +75,7 @@ func (s *Stage) claimBoth(ctx context.Context, d *duel) error {
 	var players errgroup.Group
 	for _, p := range []*fednet.Player{d.A, d.B} {
 		players.Go(func() error {
-			if _, err := p.Match.Submit(ctx, p.Match.Seat.Win(), common.Hash{}); !errors.Is(err, client.ErrDisputed) {
+			if _, err := p.Match.Submit(ctx, p.Match.Seat.Win(), common.Hash{}); !errors.Is(err, amp.ErrDisputed) {
 				return errors.Join(fmt.Errorf("%v was not told of the dispute", p.Match.Seat), err)
 			}
 			return nil

@@ -81,7 +81,7 @@ func TestADisputeIsRuledAndAFollowerSeesTheResult(t *testing.T) {
 		t.Error("a claim that no player signed was taken")
 	}
 	check(t, errors.Join(claim(alice, amp.WinA), claim(bob, amp.WinB)))
-	if _, err := p.verifier.Await(p.ctx, match.ID); !errors.Is(err, federation.ErrDisputed) {
+	if _, err := p.verifier.Await(p.ctx, match.ID); !errors.Is(err, amp.ErrDisputed) {
 		t.Fatalf("conflicting claims gave %v", err)
 	}
 	check(t, p.verifier.Rule(p.ctx, must(amp.Ruling{Match: match.ID, Outcome: amp.WinB}.Sign(p.root))))

@@ -12,8 +12,6 @@ import (
 )
 
 var (
-	// ErrDisputed means that the players' claims conflict, and the match waits for a transcript, a ruling or its expiry.
-	ErrDisputed = verifier.ErrDisputed
 	// ErrNotFinal means that a match's result has been contested or refuted, or that its opening is void.
 	ErrNotFinal = verifier.ErrNotFinal
 	// ErrSettled means that a match is over or unknown, so that what was offered cannot change it.
@@ -68,7 +66,7 @@ func (m *Member) Rule(ctx context.Context, ruling amp.Ruling) error {
 }
 
 // Await returns a match's result once it is final, even if the member has yet to hear of the match. It gives up with
-// [ErrNotFinal], or with [ErrDisputed], after which it can be called again.
+// [ErrNotFinal], or with [amp.ErrDisputed], after which it can be called again.
 func (m *Member) Await(ctx context.Context, id amp.MatchID) (amp.Attestation, error) {
 	result, err := m.core.Verifier().Await(ctx, id)
 	if err != nil {

@@ -34,7 +34,7 @@ func meet(ctx context.Context, p *process, name string) (seats table, err error)
 		players.Go(func() error {
 			player, err := login(ctx, p, fmt.Sprint(name, i))
 			if err == nil {
-				seats[i], err = player.RequestMatch(waiting, client.Request{Game: name})
+				seats[i], err = player.RequestMatch(waiting, client.Request{Queue: name})
 			}
 			return err
 		})

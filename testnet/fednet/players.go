@@ -68,7 +68,7 @@ func Pair(ctx context.Context, first, second string, game amp.GameID) (*Table, e
 
 // Meet gives the table's players a new match with each other, and seats them. They must be of one game.
 func (t *Table) Meet(ctx context.Context) error {
-	request := client.Request{Game: rand.Text()}
+	request := client.Request{Queue: rand.Text()}
 	err := t.both(ctx, func(ctx context.Context, p *Player) (err error) {
 		p.Match, err = p.RequestMatch(ctx, request)
 		return err

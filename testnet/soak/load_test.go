@@ -57,7 +57,7 @@ func (l *league) playMatch(ctx context.Context, turn int) error {
 			if err != nil {
 				return err
 			}
-			match, err := player.RequestMatch(ctx, client.Request{Game: fmt.Sprint("table ", turn)})
+			match, err := player.RequestMatch(ctx, client.Request{Queue: fmt.Sprint("table ", turn)})
 			if err != nil {
 				return err
 			}
@@ -104,7 +104,7 @@ func (l *league) abandonQueue(ctx context.Context, turn int) error {
 		return err
 	}
 	time.AfterFunc(100*time.Millisecond, conn.Close)
-	if _, err := player.RequestMatch(ctx, client.Request{Game: fmt.Sprint("solitaire ", turn)}); !errors.Is(err, client.ErrClosed) {
+	if _, err := player.RequestMatch(ctx, client.Request{Queue: fmt.Sprint("solitaire ", turn)}); !errors.Is(err, client.ErrClosed) {
 		return fmt.Errorf("a lone player's request ended with %w", err)
 	}
 	return nil

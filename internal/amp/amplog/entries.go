@@ -135,3 +135,11 @@ type Settlement struct {
 	Transaction common.Hash `json:"transaction"`
 	Block       uint64      `json:"block"`
 }
+
+// FallbackGame returns the terms that a federation starts with, for every game that has none of its own. They are
+// staked if there is a contract.
+func FallbackGame(policy per.Policy) amp.Game {
+	game := amp.NewGame(0, policy.Contract != common.Address{})
+	game.Fallback = true
+	return game
+}

@@ -16,7 +16,8 @@ const telemetryInterface interfaceID = 0x8f01d0e46ee0ed81
 
 const telemetryLogEvent = 0
 
-// ServeTelemetry returns the bootstrap object for one connection.
+// ServeTelemetry returns the bootstrap object for one connection. A node only sends telemetry: this is the receiver
+// that its sending is tested against.
 func ServeTelemetry(receiver TelemetryReceiver) rpc.Object { return telemetryServer{receiver} }
 
 type telemetryServer struct{ receiver TelemetryReceiver }

@@ -102,7 +102,7 @@ func TestConflictingClaimsAreDisputedUntilTheArbiterRules(t *testing.T) {
 		return later(func() error { _, err := p.Match.Submit(ctx, p.Match.Seat.Win(), common.Hash{}); return err })
 	}
 	for _, answer := range []<-chan error{claimWin(table.A), claimWin(table.B)} {
-		if err := <-answer; !errors.Is(err, client.ErrDisputed) {
+		if err := <-answer; !errors.Is(err, amp.ErrDisputed) {
 			t.Fatalf("got %v", err)
 		}
 	}

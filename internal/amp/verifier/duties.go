@@ -7,8 +7,8 @@ import (
 
 	"github.com/ethereum/go-ethereum/common"
 
-	"github.com/canvasd/canvasd/amp"
 	"github.com/canvasd/canvasd/gossiplog"
+	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -35,7 +35,7 @@ func (v *voter) giveFallbackGame(ctx context.Context) error {
 	}
 	games, err := v.Games()
 	if err == nil && len(games) == 0 {
-		_, err = v.PublishGame(ctx, amp.NewFallbackGame(roster.Policy.Contract != common.Address{}))
+		_, err = v.PublishGame(ctx, amplog.FallbackGame(roster.Policy))
 	}
 	return err
 }

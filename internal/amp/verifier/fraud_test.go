@@ -18,6 +18,14 @@ import (
 	"github.com/canvasd/canvasd/per/wasm"
 )
 
+func countReceipts(log *gossiplog.Log) (count int) {
+	for record, err := range perlog.Receipts(log, gossiplog.ID{}) {
+		must(record, err)
+		count++
+	}
+	return count
+}
+
 func TestCopiesThatComeTogetherAreWrittenOnce(t *testing.T) {
 	f := fedtest.New(t, 3, per.Policy{})
 	addRefereed(t, f, 60_000)
@@ -56,7 +64,7 @@ func TestMovesAfterTheEndOpenNoNewWindow(t *testing.T) {
 	v, m := start(t, f, f.Verifiers[0], verifier.Config{Now: now}), f.Open(1, alice, bob)
 	must(0, v.Upload(ctx, f.Play(m, alice, bob, 0, 3, 1, 4, 2)))
 	for delivery, err := range f.Log.Subscribe(ctx, 0) {
-		if must(delivery, err); must(perlog.CountReceipts(f.Log)) > 0 {
+		if must(delivery, err); countReceipts(f.Log) > 0 {
 			break
 		}
 	}
@@ -97,7 +105,7 @@ func TestARunThatTimesOutIsNoVerdict(t *testing.T) {
 	wantResult(t, v, unjudged, amp.Cancelled, amp.Expired)
 	must(0, v.WaitCaughtUp(ctx))
 	result, _ := must(v.Match(judged.ID)).Result()
-	if faults := must(v.Faults()); result.Value.Standing != amp.Challenged || len(faults) > 0 || must(perlog.CountReceipts(f.Log)) != 1 {
+	if faults := must(v.Faults()); result.Value.Standing != amp.Challenged || len(faults) > 0 || countReceipts(f.Log) != 1 {
 		t.Errorf("the challenged result is %s, with the faults %v", result.Value.Standing, faults)
 	}
 }

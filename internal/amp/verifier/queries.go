@@ -19,12 +19,8 @@ import (
 	"github.com/canvasd/canvasd/per"
 )
 
-var (
-	// ErrDisputed means that the players' claims conflict, and nothing on the log decides between them yet.
-	ErrDisputed = errors.New("the match is disputed")
-	// ErrNotFinal means that a match's result has been contested or refuted, or that its opening is void.
-	ErrNotFinal = errors.New("the match has no final result")
-)
+// ErrNotFinal means that a match's result has been contested or refuted, or that its opening is void.
+var ErrNotFinal = errors.New("the match has no final result")
 
 func notFound(id amp.MatchID) error { return fmt.Errorf("match %.128s %w", id, gossiplog.ErrNotFound) }
 
@@ -65,7 +61,7 @@ func (v *Verifier) watch(ctx context.Context, id amp.MatchID, votes bool) iter.S
 	}
 }
 
-// Await returns a match's result once it is final. It gives up with [ErrDisputed] or [ErrNotFinal]; to wait through
+// Await returns a match's result once it is final. It gives up with [amp.ErrDisputed] or [ErrNotFinal]; to wait through
 // a dispute, use [Verifier.Watch].
 func (v *Verifier) Await(ctx context.Context, id amp.MatchID) (result amplog.Logged[amp.Attestation], err error) {
 	for m, err := range v.watch(ctx, id, false) { // a result rests only on the votes before it
@@ -80,7 +76,7 @@ func (v *Verifier) Await(ctx context.Context, id amp.MatchID) (result amplog.Log
 		case m.Void:
 			return result, fmt.Errorf("%w: its opening is void", ErrNotFinal)
 		case !decided && isStuck(m):
-			return result, fmt.Errorf("%w: the players' claims conflict, and it waits for a transcript, a ruling or its expiry", ErrDisputed)
+			return result, fmt.Errorf("%w: the players' claims conflict, and it waits for a transcript, a ruling or its expiry", amp.ErrDisputed)
 		}
 	}
 	return result, nil // not reached: a watch ends with an error

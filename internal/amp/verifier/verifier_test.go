@@ -163,7 +163,7 @@ func TestTimersAndDisputes(t *testing.T) {
 	}
 	for _, m := range []*amplog.Match{ruled, stuck} {
 		_, _ = submit(ctx, f, v, m, alice, amp.WinA), submit(ctx, f, v, m, bob, amp.WinB)
-		if _, err := v.Await(ctx, m.ID); !errors.Is(err, verifier.ErrDisputed) {
+		if _, err := v.Await(ctx, m.ID); !errors.Is(err, amp.ErrDisputed) {
 			t.Errorf("conflicting claims gave %v", err)
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/ethereum/go-ethereum/common"
 	"github.com/ethereum/go-ethereum/crypto"
 
 	"github.com/canvasd/canvasd/amp"
@@ -77,7 +76,7 @@ func Found(ctx context.Context, name string, root *ecdsa.PrivateKey, policy per.
 		return Genesis{}, err
 	}
 	// Unless the root can publish, the first publisher gives the fallback terms when it starts.
-	_, err = writer.Act(ctx, amplog.ActionGame, amp.NewFallbackGame(policy.Contract != common.Address{}))
+	_, err = writer.Act(ctx, amplog.ActionGame, amplog.FallbackGame(policy))
 	if err != nil && !errors.Is(err, gossiplog.ErrInvalid) {
 		return Genesis{}, err
 	}

@@ -70,7 +70,7 @@ func New(tb testing.TB, verifiers int, policy per.Policy) *Federation {
 	}
 	_, err = f.Writer(wallets[0]).Snapshot(tb.Context())
 	check(tb, err)
-	f.Must(wallets[0], amplog.ActionGame, amp.NewFallbackGame(policy.Contract != common.Address{}))
+	f.Must(wallets[0], amplog.ActionGame, amplog.FallbackGame(policy))
 	return f
 }
 

@@ -146,15 +146,3 @@ func readReceipt(log *gossiplog.Log, key string) (record *per.Record, err error)
 	})
 	return record, err
 }
-
-// CountReceipts returns how many receipts a log holds, whatever their verdicts. It walks their
-// index without reading them.
-func CountReceipts(log *gossiplog.Log) (count int, err error) {
-	for _, err := range log.MarkKeys(receiptPrefix, "") {
-		if err != nil {
-			return 0, err
-		}
-		count++
-	}
-	return count, nil
-}

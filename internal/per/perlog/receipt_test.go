@@ -35,8 +35,8 @@ func TestExecuteAndRerun(t *testing.T) {
 	for record, err := range Receipts(f.log, entries[0]) {
 		listed = append(listed, must(record, err).Entry)
 	}
-	if count := must(CountReceipts(f.log)); count != 2 || !slices.Equal(listed, entries[1:]) {
-		t.Errorf("counted %d, and listed %v after the first of %v", count, listed, entries)
+	if !slices.Equal(listed, entries[1:]) {
+		t.Errorf("listed %v after the first of %v", listed, entries)
 	}
 
 	must(Rerun(ctx, f.log, joiner{}, claimed))
