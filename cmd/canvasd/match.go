@@ -46,11 +46,17 @@ func newMatchShowCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		return show(cmd, record, func(t *table) { layOutMatch(t, record) })
+		var refereeFailure string
+		if !wantsJSON(cmd) {
+			if refereeFailure, err = daemon.RefereeFailure.Call(cmd.Context(), client, record.ID); err != nil {
+				return err
+			}
+		}
+		return show(cmd, record, func(t *table) { layOutMatch(t, record, refereeFailure) })
 	})
 }
 
-func layOutMatch(t *table, m daemon.MatchRecord) {
+func layOutMatch(t *table, m daemon.MatchRecord, refereeFailure string) {
 	opening := m.Opening.Value
 	t.row("match", m.ID)
 	t.row("game", fmt.Sprintf("%d (%s)", opening.GameID, m.Game.Mode))
@@ -71,6 +77,9 @@ func layOutMatch(t *table, m daemon.MatchRecord) {
 		if m.Game.ReplayOnly() && len(m.Transcripts) == 0 {
 			t.row("waits for", "a transcript: the referee alone decides this game, whatever the players claim")
 		}
+	}
+	if refereeFailure != "" {
+		t.row("referee", refereeFailure)
 	}
 	if m.Void {
 		t.row("void", "its opening or its game has lost its standing")

@@ -30,7 +30,7 @@ func TestARefereedMatchSaysThatItWaitsForATranscript(t *testing.T) {
 		var out strings.Builder
 		cmd := new(cobra.Command)
 		cmd.SetOut(&out)
-		err := show(cmd, 0, func(t *table) { layOutMatch(t, daemon.MatchRecord{Match: m}) })
+		err := show(cmd, 0, func(t *table) { layOutMatch(t, daemon.MatchRecord{Match: m}, "") })
 		if err != nil || strings.Contains(out.String(), "waits for") != want {
 			t.Errorf("got %v and\n%s", err, &out)
 		}

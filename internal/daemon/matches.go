@@ -10,12 +10,10 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/server"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/node/matchapi"
-	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/per"
 )
 
@@ -51,13 +49,6 @@ func addGame(ctx context.Context, c *call, args GameArgs) (added amplog.Logged[a
 		return added, err
 	}
 	referee, err := io.ReadAll(io.LimitReader(c.Input, per.MaxArtifactSize+1))
-	module := referee
-	if err == nil && len(referee) == 0 && game.HasReferee() {
-		module, err = c.topic.program(game.Referee)
-	}
-	if err == nil && len(module) > 0 {
-		game.Referee, err = per.Program(module).ID(), checkReferee(ctx, c.topic.member.Runner(), module, game.Config)
-	}
 	if err != nil {
 		return added, err
 	}
@@ -72,41 +63,6 @@ func addGame(ctx context.Context, c *call, args GameArgs) (added amplog.Logged[a
 		}
 	}
 	return added, cmp.Or(err, fmt.Errorf("the terms are on the log as %s, but another member has replaced them already", entry))
-}
-
-// program returns the module of a program on the log.
-func (t *Topic) program(id per.ArtifactID) (module []byte, err error) {
-	err = t.Log().View(func(view *gossiplog.View) error {
-		artifact, err := perlog.Load(view, id)
-		if module = artifact.Bytes; err == nil && per.Program(module).ID() != id {
-			return fmt.Errorf("%s is not a program", id)
-		}
-		return err
-	})
-	return module, err
-}
-
-// checkReferee keeps a file that could never decide a match off the log, where it would stay for ever.
-func checkReferee(ctx context.Context, runner per.Runner, module, config []byte) error {
-	if len(module) > per.MaxArtifactSize {
-		return fmt.Errorf("the referee is larger than the limit of %d bytes", per.MaxArtifactSize)
-	}
-	result, err := runner.Run(ctx, module, [][]byte{config, nil})
-	switch {
-	case err != nil:
-	case result.Status == per.StatusInvalidProgram:
-		return fmt.Errorf("the referee is not a WASI command: %s", result.Detail)
-	case result.Status != per.StatusOK:
-		err = fmt.Errorf("it ended with %v: %s", result.Status, result.Detail)
-	default:
-		if _, err = amp.ParseJudgement(result.Output); err != nil {
-			err = fmt.Errorf("%w; the bytes 00 01 would say that seat A is to move", err)
-		}
-	}
-	if err != nil {
-		return fmt.Errorf("trying the referee on a game with no moves: %w", err)
-	}
-	return nil
 }
 
 // Games gives the latest terms of every game.
@@ -135,6 +91,13 @@ func match(ctx context.Context, c *call, id amp.MatchID) (MatchRecord, error) {
 		return MatchRecord{}, err
 	}
 	return MatchRecord{Match: m, Attestation: matchapi.AttestationOf(m)}, nil
+}
+
+// RefereeFailure gives the reason why a match's referee has not judged its moves, or "" if the referee is not at fault.
+var RefereeFailure = Op[amp.MatchID, string]{name: "match.referee", need: needMatches, run: refereeFailure}
+
+func refereeFailure(ctx context.Context, c *call, id amp.MatchID) (string, error) {
+	return c.topic.member.RefereeFailure(ctx, id)
 }
 
 // Attestation gives a match's result as a Cap'n Proto message.

@@ -19,7 +19,7 @@ func operations() []operation {
 		Status, Verify, Topics, Leave, Entries, Peers, Wait,
 		Import, Export, Backup,
 		Roster, Draft, Publish,
-		AddGame, Games, Match, Attestation, Rating, History, Leaderboard,
+		AddGame, Games, Match, RefereeFailure, Attestation, Rating, History, Leaderboard,
 		Rule, Challenge, Evidence, AddArtifact, RunProgram, ReadArtifact, Receipts,
 	}
 }

@@ -6,6 +6,7 @@ import (
 	"crypto/ecdsa"
 	"errors"
 	"net/http/httptest"
+	"strings"
 	"testing"
 	"time"
 
@@ -123,6 +124,35 @@ func TestARefereeDecidesATranscript(t *testing.T) {
 	}
 	if err := p.verifier.Challenge(p.ctx, amp.Challenge{Match: match.ID}); !errors.Is(err, gossiplog.ErrInvalid) || len(must(p.verifier.Faults())) > 0 {
 		t.Errorf("a challenge of an honest match gave %v", err)
+	}
+}
+
+// command returns a WASI command whose _start is one instruction.
+func command(instruction string) []byte {
+	return []byte("\x00asm\x01\x00\x00\x00" + "\x01\x04\x01\x60\x00\x00" + "\x03\x02\x01\x00" + "\x05\x03\x01\x00\x01" +
+		"\x07\x13\x02\x06_start\x00\x00\x06memory\x02\x00" + "\x0a\x05\x01\x03\x00" + instruction + "\x0b")
+}
+
+func TestARefereeMustJudgeAGameWithNoMoves(t *testing.T) {
+	const unreachable, nop = "\x00", "\x01"
+	p := start(t, federation.Config{})
+	for want, module := range map[string][]byte{
+		"not a WASI command":        []byte("package main"),
+		"ended with RUNTIME_FAILED": command(unreachable),
+		"wrote 0 bytes":             command(nop),
+	} {
+		game := amp.NewGame(1, false)
+		_, given := p.verifier.AddGame(p.ctx, game, module)
+		if _, err := p.verifier.Artifact(per.Program(module).ID()); !errors.Is(err, gossiplog.ErrNotFound) {
+			t.Errorf("looking up a refused referee gave %v", err)
+		}
+		game.Referee = must(p.verifier.Put(p.ctx, per.Program(module)))
+		_, named := p.verifier.AddGame(p.ctx, game, nil)
+		for _, err := range []error{given, named} {
+			if err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("got %v, want %q", err, want)
+			}
+		}
 	}
 }
 

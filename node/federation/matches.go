@@ -19,7 +19,8 @@ var (
 )
 
 // AddGame logs a game's terms, for the matches opened from now on, and returns their entry. If a module is given, it
-// is logged first and becomes the game's referee.
+// is logged first and becomes the game's referee. A referee, given or named, is refused unless it judges a game with
+// no moves.
 func (m *Member) AddGame(ctx context.Context, game amp.Game, referee []byte) (gossiplog.ID, error) {
 	return m.core.AddGame(ctx, game, referee)
 }

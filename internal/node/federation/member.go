@@ -13,8 +13,6 @@ import (
 	"path/filepath"
 	"time"
 
-	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/gossiplog"
 	"github.com/canvasd/canvasd/internal/amp/verifier"
 	"github.com/canvasd/canvasd/internal/per/perlog"
 	"github.com/canvasd/canvasd/node"
@@ -128,24 +126,6 @@ func (m *Member) Adopt(ctx context.Context, genesis Genesis) error {
 		}
 	}
 	return nil
-}
-
-// AddGame logs a game's terms. If a module is given, it is logged first and becomes the game's referee.
-func (m *Member) AddGame(ctx context.Context, game amp.Game, referee []byte) (gossiplog.ID, error) {
-	if len(referee) > 0 {
-		game.Referee = per.Program(referee).ID()
-	}
-	writer, err := m.Writer()
-	if err == nil {
-		err = game.Check()
-	}
-	if err == nil && len(referee) > 0 {
-		_, err = writer.Put(ctx, per.Program(referee))
-	}
-	if err != nil {
-		return gossiplog.ID{}, err
-	}
-	return m.verifier.PublishGame(ctx, game)
 }
 
 // WaitReady returns once the member has a roster and terms for at least one game.
