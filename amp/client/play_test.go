@@ -135,8 +135,11 @@ func TestAFalseClaimIsToldTheOutcome(t *testing.T) {
 	s := sitting{table, ctx, t, client.API{URL: fed.Node(0).API}}
 	play := s.play(s.B)
 	check(t, play.Receive(ctx, s.sealed(0, 3, 1, 4, 2)))
-	// The cause is named only if the claim is logged before the window ends.
-	if _, err := play.Finish(ctx, amp.WinB); err == nil || strings.Contains(err.Error(), "outcome is") && !strings.Contains(err.Error(), `"A wins"`) {
+	const (
+		overruled = `the claim "B wins" was overruled: the result is "A wins" (replayed); Match already settled or not found`
+		tooLate   = `Match already settled or not found: the result is "A wins" (replayed), not "B wins"` // if the window ends first
+	)
+	if _, err := play.Finish(ctx, amp.WinB); err == nil || err.Error() != overruled && err.Error() != tooLate {
 		t.Errorf("got %v", err)
 	}
 	if result, err := s.B.Match.Result(ctx); err != nil || result.Outcome != amp.WinA {

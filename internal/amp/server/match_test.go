@@ -11,7 +11,6 @@ import (
 	"github.com/ethereum/go-ethereum/common"
 
 	"github.com/canvasd/canvasd/amp"
-	"github.com/canvasd/canvasd/amp/client"
 	"github.com/canvasd/canvasd/internal/amp/amplog"
 	"github.com/canvasd/canvasd/internal/amp/schema"
 	"github.com/canvasd/canvasd/internal/amp/server"
@@ -44,7 +43,7 @@ func TestAgreeingPlayersGetOneVerdictAndCanAskAgain(t *testing.T) {
 		}
 	}
 	_, err = table.A.Match.Submit(ctx, amp.WinA, common.Hash{7})
-	wantError(t, err, "Match already settled or not found")
+	wantError(t, err, `Match already settled or not found: the result is "draw" (agreed), not "A wins"`)
 	waitStats(ctx, t, fed.Node(0).Server, func(s server.Stats) bool {
 		return s.MatchesCreated == 1 && s.MatchesSettled == 1 && s.ActiveMatches == 0
 	})

@@ -35,8 +35,9 @@ func (s *seat) SubmitOutcome(ctx context.Context, submission schema.Submission) 
 	s.server.hall.forget(s.visitor, s.place)
 	s.record(schema.TelemetryVerifierResult, result.Value.Signature)
 	if result.Value.Outcome != claimed {
-		// No SDK checks a countersignature, so it would take this one for its own claim's.
-		return nil, fmt.Errorf("%w: its outcome is %q, not %q", verifier.ErrSettled, result.Value.Outcome, claimed)
+		// No SDK checks a countersignature, so it would take this one for its own claim's. AMP never overrules a
+		// claim that it has taken, so its nearest text comes last, for clients that look for it.
+		return nil, fmt.Errorf("the claim %q was overruled: the result is %q (%s); %w", claimed, result.Value.Outcome, result.Value.Basis, verifier.ErrSettled)
 	}
 	return result.Value.Signature, nil
 }

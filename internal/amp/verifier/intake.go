@@ -98,7 +98,9 @@ func (v *Verifier) Submit(ctx context.Context, player common.Address, id amp.Mat
 	switch own := slices.DeleteFunc(slices.Clone(m.Claims), func(c amplog.Logged[amplog.Said]) bool { return c.Value.Signer != player }); {
 	case decided && result.Value.Outcome == outcome, !decided && m.HasClaim(said):
 		return nil
-	case isOver(m), v.isOverdue(m):
+	case decided:
+		return fmt.Errorf("%w: the result is %q (%s), not %q", ErrSettled, result.Value.Outcome, result.Value.Basis, outcome)
+	case m.Void, v.isOverdue(m):
 		return ErrSettled
 	case v.voter == nil:
 		return ErrReadOnly
