@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -62,6 +63,9 @@ func wait(ctx context.Context, c *call, limit time.Duration) (gossiplog.Status, 
 	defer cancel()
 	defer c.topic.watchLag(c.Progress)()
 	err := c.topic.WaitConverged(ctx)
+	if errors.Is(err, context.DeadlineExceeded) && c.topic.Status().Peers == 0 && len(c.node.Host().Network().Peers()) > 0 {
+		err = fmt.Errorf("this node is connected, but to no peer that has the topic %s; compare it with `canvasd topic list` there", c.topic.Name())
+	}
 	return c.topic.Log().Status(), err
 }
 

@@ -137,6 +137,9 @@ func (d *Daemon) join(ctx context.Context, j joining) (*Topic, error) {
 			return nil, err
 		}
 	}
+	if known := d.memory.Topics; j.main && len(known) > 0 && d.memory.index(terms.Topic) < 0 {
+		d.logger.Warn("the directory has a new main topic, and keeps the former one too until `canvasd topic leave`", "former", known[0].Topic)
+	}
 	return t, d.remember(d.memory.with(terms, j.main))
 }
 
