@@ -26,7 +26,9 @@ func FuzzTableIndex(f *testing.F) {
 		f.Fatalf("the seed has no index of blocks: %v", err)
 	}
 	table := must(os.ReadFile(path))
-	for _, seed := range [][]byte{table, table[:len(table)-1], flipped(table, len(table)-6), flipped(table, len(table)-30), {}, make([]byte, 8)} {
+	sum := must(proto.Marshal(&pb.Checksum{Sum: uint64(crc32.Checksum([]byte{7}, crc32.MakeTable(crc32.Castagnoli)))}))
+	tinyIndex := slices.Concat([]byte{7, 0, 0, 0, 1}, sum, []byte{0, 0, 0, byte(len(sum))})
+	for _, seed := range [][]byte{table, table[:len(table)-1], flipped(table, len(table)-6), flipped(table, len(table)-30), {}, make([]byte, 8), tinyIndex} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {
