@@ -37,6 +37,7 @@ func (h *headSet) list() []ID {
 			merged = append(merged, id)
 		}
 	}
-	h.sorted, h.changes = append(merged, old...), make(map[ID]bool)
+	merged = append(merged, old...)
+	h.sorted, h.changes = merged, make(map[ID]bool)
 	return h.sorted
 }

@@ -15,6 +15,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"syscall"
 
@@ -130,7 +131,7 @@ func (p *process) sample(ctx context.Context) ([]float64, error) {
 	if err != nil {
 		return nil, err
 	}
-	text, values := append(metrics, status...), make([]float64, len(gauges))
+	text, values := slices.Concat(metrics, status), make([]float64, len(gauges))
 	for i, g := range gauges {
 		found := regexp.MustCompile(`(?m)^` + g.source + `\s+(\S+)`).FindSubmatch(text)
 		if found == nil {
