@@ -12,7 +12,7 @@ import (
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
 	seeds     = flag.Uint64("seeds", 2, "how many seeds to run")
-	trace     = flag.Bool("trace", false, "log what happens")
+	events    = flag.Bool("events", false, "log what happens") // go test keeps -trace for itself
 )
 
 func must[T any](value T, err error) T {
@@ -42,7 +42,7 @@ func TestPromisesHold(t *testing.T) {
 				t.Errorf("broken: %s: %s", v.promise, v.detail)
 			}
 			if len(broken) > 0 {
-				t.Logf("replay it with: go test ./testnet/sim -run Promises -v -seed %d -seeds 1 -trace", seed)
+				t.Logf("replay it with: go test ./testnet/sim -run Promises -v -seed %d -seeds 1 -events", seed)
 			}
 			for event, n := range met {
 				total[event] += n

@@ -50,7 +50,7 @@ func (w *world) dice(decision string, of ...int) *rand.Rand {
 }
 
 func (w *world) note(event string, details ...any) {
-	if w.met[event]++; *trace {
+	if w.met[event]++; *events {
 		w.t.Log(time.Duration(w.tick)*tickLength, event, details)
 	}
 }
