@@ -100,8 +100,16 @@ type frontier struct {
 	tips      []*tip    // by chain
 	recent    list.List // of *tip, the newest first
 	heads     headSet
-	past      union // scratch space
-	last      place // of the newest entry, which is the usual parent; zero until one is added
+	past      union  // scratch space
+	last      place  // of the newest entry, which is the usual parent; zero until one is added
+	moves     []move // since the last checkpoint
+}
+
+// A move is what advance did to a tip.
+type move struct {
+	tip    *tip
+	was    tip           // with a zero position, if the chain is new
+	behind *list.Element // what came before it in recent
 }
 
 // loadFrontier reads one record for each chain. Heads need none of their own: they are the tips that no other tip
@@ -225,6 +233,7 @@ func (f *frontier) advance(e *Entry, at place) {
 		f.tips = append(f.tips, t)
 	}
 	t := f.tips[at.chain]
+	f.moves = append(f.moves, move{t, *t, t.element.Prev()})
 	t.position, t.id, f.last = at.position, e.ID, at
 	f.recent.MoveToFront(t.element)
 	for _, parent := range e.Parents {
@@ -232,6 +241,26 @@ func (f *frontier) advance(e *Entry, at place) {
 	}
 	f.heads.add(e.ID)
 	f.entries, f.nextClock = at.seq, max(f.nextClock, e.Clock+1)
+}
+
+// checkpoint returns a function that takes back all that advance does until the next checkpoint. Its cost follows
+// those entries, where loading the frontier again would take a read for every head.
+func (f *frontier) checkpoint() (rewind func()) {
+	entries, nextClock, last, heads := f.entries, f.nextClock, f.last, f.heads.list()
+	f.moves = f.moves[:0]
+	return func() {
+		for _, m := range slices.Backward(f.moves) {
+			if *m.tip = m.was; m.was.seq == 0 {
+				f.recent.Remove(m.tip.element)
+				f.tips = f.tips[:len(f.tips)-1]
+			} else if m.behind != nil {
+				f.recent.MoveAfter(m.tip.element, m.behind)
+			}
+		}
+		f.entries, f.nextClock, f.last, f.moves = entries, nextClock, last, f.moves[:0]
+		f.heads = headSet{sorted: heads, changes: make(map[ID]bool)}
+		f.past = union{} // it was sized for the chains that have gone
+	}
 }
 
 // saveTips writes the tips that came after the given number of entries.

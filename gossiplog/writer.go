@@ -114,20 +114,22 @@ func (w *writer) write(group []*candidate) error {
 	s := &snapshot{entries: w.frontier.entries, cache: &w.log.marks, staged: make(map[string][]storedMark)}
 	var next unsaved
 	var staged int
+	rewind := w.frontier.checkpoint()
 	err := w.log.store.Update(func(tx txn) (err error) {
 		s.txn = tx
 		next, staged, err = w.stageGroup(s, group)
 		return err
 	})
-	if err != nil {
-		w.frontier = nil
-		if half := len(group) / 2; half > 0 && errors.Is(err, badger.ErrTxnTooBig) {
-			w.groupSize = min(w.groupSize, half)
-			if err := w.write(group[:half]); err != nil {
-				return err
-			}
-			return w.write(group[half:])
+	if half := len(group) / 2; half > 0 && errors.Is(err, badger.ErrTxnTooBig) {
+		rewind()
+		w.log.marks.reset(w.frontier.entries)
+		w.groupSize = min(w.groupSize, half)
+		if err := w.write(group[:half]); err != nil {
+			return err
 		}
+		return w.write(group[half:])
+	} else if err != nil {
+		w.frontier = nil
 		return fmt.Errorf("write to the store: %w", err)
 	}
 	w.unsaved, w.groupSize = next, min(w.groupSize+8, maxGroupEntries)
