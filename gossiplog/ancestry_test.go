@@ -3,7 +3,6 @@ package gossiplog
 import (
 	"fmt"
 	"math/rand/v2"
-	"slices"
 	"testing"
 )
 
@@ -17,16 +16,7 @@ func TestARewoundFrontierIsTheOneOnDisk(t *testing.T) {
 		return text
 	}
 	for seed := range uint64(5) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		var entries []*Entry
-		for i := range 200 {
-			var parents []ID
-			for range min(i, random.IntN(3)) {
-				parents = append(parents, entries[random.IntN(i)].ID)
-			}
-			slices.SortFunc(parents, ID.Compare)
-			entries = append(entries, unsigned(i, slices.Compact(parents)...))
-		}
+		entries := randomGraph(rand.New(rand.NewPCG(seed, 0)), 200).entries
 		l := unsignedLog(t)
 		insertAll(t, l, entries[:100]...)
 
